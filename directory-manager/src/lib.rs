@@ -1,0 +1,7 @@
+//! Flecc's directory manager.
+
+#[doc(hidden)]
+pub mod machine;
+mod settings;
+
+pub use settings::Settings;

@@ -1,0 +1,203 @@
+//! Checks what views ask for, and sets each request on its way.
+
+use flecc_protocol::message::{Access, Delta, Fetch, FromView, Mode, Outcome, Push, Registration, RequestId, ToView};
+use flecc_protocol::{Change, Error, ErrorKind, PropertySet, Result};
+
+use super::leases::Link;
+use super::queue::Purpose;
+use super::{DirectoryManager, Job, Origin, Suspended, ViewKey};
+
+/// A pull, or with `access` a request for a grant.
+#[derive(Clone, Debug, Hash)]
+pub(super) struct Reading {
+    pub origin: Origin,
+    pub request: RequestId,
+    pub fetch: Fetch,
+    pub access: Option<Access>,
+}
+
+impl DirectoryManager {
+    pub(super) fn view_message(&mut self, origin: Origin, message: FromView) {
+        match message {
+            FromView::Open { request, registration } => {
+                let reply = match self.open_view(origin, registration) {
+                    Ok(()) => ToView::Opened { request },
+                    Err(error) => ToView::Refused { request, error },
+                };
+                self.tell(origin, reply);
+            }
+            FromView::Close => self.close_view(origin.view),
+            FromView::Pull { request, fetch, gather } => {
+                self.read(Reading { origin, request, fetch, access: None }, gather)
+            }
+            FromView::Acquire { request, fetch, gather, access } => {
+                self.read(Reading { origin, request, fetch, access: Some(access) }, gather);
+            }
+            FromView::Cancel { request } => {
+                self.cancel_gather(origin, request);
+                self.withdraw(|waiter| waiter.origin == Some(origin) && waiter.request() == Some(request));
+            }
+            FromView::Push(push) => self.push(origin, push),
+            FromView::Release { scope, keep_read, grants_seen, recall } => {
+                // A scope that is not of this component could not be cut out of the view's grants.
+                if let Err(error) = self.schema.check_set(&scope) {
+                    return self.cut_off(origin.view.client, error);
+                }
+                self.grants.release(origin.view, &scope, keep_read, grants_seen);
+                recall.into_iter().for_each(|recall| self.settle_recall(origin.view, recall));
+            }
+            FromView::Gathered { gather } => self.gathered(origin.view, gather),
+        }
+    }
+
+    fn open_view(&mut self, origin: Origin, registration: Registration) -> Result<()> {
+        let limits = &self.settings.limits;
+        limits.check_name("a view's name", &registration.name)?;
+        self.schema.check_set(&registration.properties)?;
+        match self.views.name(origin.view) {
+            Some(name) if *name != registration.name => {
+                return Err(Error::new(ErrorKind::InvalidInput, "a view's name cannot change"));
+            }
+            None if self.views.len() >= limits.views => {
+                let message = format!("the component has {} views, which is the limit", limits.views);
+                return Err(Error::new(ErrorKind::Overloaded, message));
+            }
+            _ => {}
+        }
+        self.views.register(origin.view, origin.connection, registration);
+        Ok(())
+    }
+
+    pub(super) fn close_view(&mut self, view: ViewKey) {
+        self.withdraw(|waiter| waiter.origin.is_some_and(|origin| origin.view == view));
+        self.leave_gathers(|other| other == view, false);
+        self.free_grants(view);
+        self.views.remove(view);
+    }
+
+    fn read(&mut self, reading: Reading, gather: bool) {
+        let Reading { origin, request, .. } = reading;
+        match self.admit(origin).and_then(|()| self.check_reading(&reading)) {
+            Err(error) => self.answer(origin, ToView::Refused { request, error }),
+            // A gather comes before the queue, where the pushes that it waits for would be behind it.
+            Ok(()) if gather => self.start_gather(reading),
+            Ok(()) => self.start_reading(reading, 0),
+        }
+    }
+
+    fn check_reading(&self, Reading { origin, fetch, access, .. }: &Reading) -> Result<()> {
+        self.schema.check_set(&fetch.scope)?;
+        self.schema.check_set(&fetch.missing)?;
+        let registration = self.check_scope(*origin, &fetch.scope)?;
+        let resumed =
+            self.clients.get(&origin.view.client).is_some_and(|client| matches!(client.link, Link::Active(_)));
+        if access.is_some() && !(resumed && registration.mode == Mode::Strong) {
+            return Err(Error::new(ErrorKind::Protocol, "only a strong view on a resumed connection gets grants"));
+        }
+        if !fetch.scope.covers(&fetch.missing) {
+            return Err(Error::new(ErrorKind::Protocol, "a fetch's missing part lies outside its scope"));
+        }
+        Ok(())
+    }
+
+    pub(super) fn start_reading(&mut self, Reading { origin, request, fetch, access }: Reading, unanswered: u32) {
+        match access {
+            None => self.start_job(Job::Read { fetch, enrol: None }, Suspended::Pull { origin, request, unanswered }),
+            Some(access) => {
+                let Fetch { scope, missing, since } = fetch;
+                self.enqueue(Some(origin), scope, access, Purpose::Grant { request, missing, since, unanswered });
+            }
+        }
+    }
+
+    pub(super) fn finish_pull(&mut self, origin: Origin, request: RequestId, unanswered: u32, delta: Result<Delta>) {
+        let reply = match delta {
+            Ok(delta) => {
+                self.reset_unseen(origin);
+                ToView::Pulled { request, delta, unanswered }
+            }
+            Err(error) => ToView::Refused { request, error },
+        };
+        self.answer(origin, reply);
+    }
+
+    fn push(&mut self, origin: Origin, push: Push) {
+        let scope = match self.admit(origin).and_then(|()| self.check_push(origin, &push)) {
+            Ok(scope) => scope,
+            Err(error) => return self.refuse_push(origin, push, error),
+        };
+        let held = self.grants.writers.covers(origin.view, &scope);
+        let client = self.clients.get(&origin.view.client);
+        match push.fence {
+            Some(generation) if !(held && client.is_some_and(|client| client.holds_lease_of(generation))) => {
+                let error = Error::new(ErrorKind::LeaseLost, "the grant ended before the section's commit arrived");
+                self.refuse_push(origin, push, error);
+            }
+            // A holder passes those who wait for its grant: they are to see this change.
+            _ if held => self.commit(origin, push, None),
+            _ => self.enqueue(Some(origin), scope, Access::Write, Purpose::Push(push)),
+        }
+    }
+
+    /// Returns the items that the push changes.
+    fn check_push(&self, origin: Origin, push: &Push) -> Result<PropertySet> {
+        self.settings.limits.check_request("the push", push.changes.iter().map(Change::bytes).sum())?;
+        push.changes.iter().try_for_each(|change| self.schema.check_address(&change.address))?;
+        if push.changes.is_empty() || !push.changes.is_sorted_by(|a, b| a.address < b.address) {
+            return Err(Error::new(ErrorKind::Protocol, "a push must list one or more distinct items, in order"));
+        }
+        let scope = PropertySet::of_addresses(push.changes.iter().map(|change| &change.address));
+        self.check_scope(origin, &scope)?;
+        Ok(scope)
+    }
+
+    /// A push that may have been committed before can be refused only by the store, which knows.
+    fn refuse_push(&mut self, origin: Origin, push: Push, error: Error) {
+        match push.resent {
+            Some(_) => self.commit(origin, push, Some(error)),
+            None => self.answer(origin, ToView::Outcome { sequence: push.sequence, outcome: Outcome::failed(error) }),
+        }
+    }
+
+    pub(super) fn commit(&mut self, origin: Origin, push: Push, refusal: Option<Error>) {
+        let then = Suspended::Push { origin, sequence: push.sequence };
+        self.start_job(Job::Commit { client: origin.view.client, push, refusal }, then);
+    }
+
+    fn check_scope(&self, origin: Origin, scope: &PropertySet) -> Result<&Registration> {
+        let view = self.views.get(origin.view).filter(|view| view.connection == origin.connection);
+        let registration = &view.ok_or_else(|| Error::new(ErrorKind::Closed, "the view is not open"))?.registration;
+        if registration.properties.covers(scope) {
+            return Ok(registration);
+        }
+        let outside = scope.difference(&registration.properties);
+        Err(Error::new(ErrorKind::OutOfScope, format!("{outside} is outside the view's properties")))
+    }
+
+    /// Counts a request as waiting, even if it is refused, until it is answered or withdrawn.
+    fn admit(&mut self, origin: Origin) -> Result<()> {
+        let limit = self.settings.limits.waiting_requests;
+        let Some(client) = self.clients.get_mut(&origin.view.client) else { return Ok(()) };
+        client.waiting += 1;
+        if client.waiting <= limit {
+            return Ok(());
+        }
+        Err(Error::new(
+            ErrorKind::Overloaded,
+            format!("the connection has {limit} requests waiting, which is the limit"),
+        ))
+    }
+
+    pub(super) fn answer(&mut self, origin: Origin, message: ToView) {
+        self.stop_waiting(origin);
+        self.tell(origin, message);
+    }
+
+    pub(super) fn stop_waiting(&mut self, origin: Origin) {
+        if let Some(client) = self.clients.get_mut(&origin.view.client)
+            && client.connection() == Some(origin.connection)
+        {
+            client.waiting = client.waiting.saturating_sub(1);
+        }
+    }
+}

@@ -1,0 +1,238 @@
+//! What a component declares: its properties, their merge policies and the static map.
+
+use std::collections::BTreeMap;
+
+use minicbor::{Decode, Encode};
+
+use crate::{Address, Error, ErrorKind, Key, KeyType, Limits, Name, PropertySet, Result};
+
+/// How the built-in store combines a change with an item's current value.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
+#[non_exhaustive]
+pub enum MergePolicy {
+    /// A change made on a stale base is a conflict.
+    #[default]
+    #[n(0)]
+    Reject,
+    /// The last change wins.
+    #[n(1)]
+    Replace,
+    /// Three-way by top-level field. A field left out is unchanged.
+    #[n(2)]
+    Fields,
+    /// A Rhai script over `key`, `base`, `current` and `incoming` that returns the value to store,
+    /// or throws a reason to reject.
+    #[n(3)]
+    Script(#[n(0)] String),
+}
+
+/// An entry of the static map.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
+#[cbor(index_only)]
+pub enum StaticConflict {
+    /// `1`: the two views conflict whatever their properties.
+    #[n(0)]
+    Always,
+    /// `0`: the application promises that they never do.
+    #[n(1)]
+    Never,
+    /// `-1`: they conflict when their property sets overlap.
+    #[default]
+    #[n(2)]
+    ByProperties,
+}
+
+impl StaticConflict {
+    /// The entry as the paper writes it: 1, 0 or -1.
+    pub fn number(self) -> i8 {
+        match self {
+            Self::Always => 1,
+            Self::Never => 0,
+            Self::ByProperties => -1,
+        }
+    }
+}
+
+/// One declared property.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Encode, Decode)]
+#[non_exhaustive]
+pub struct PropertySpec {
+    /// The type of its keys.
+    #[n(0)]
+    pub key_type: KeyType,
+    /// How the built-in store merges its items.
+    #[n(1)]
+    pub merge: MergePolicy,
+}
+
+/// A component's declaration.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
+pub struct ComponentSpec {
+    #[n(0)]
+    properties: BTreeMap<Name, PropertySpec>,
+    /// Each pair once, the lesser name first.
+    #[n(1)]
+    static_map: BTreeMap<(Name, Name), StaticConflict>,
+}
+
+impl ComponentSpec {
+    /// A declaration with no property yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Declares a property whose stale changes are rejected.
+    #[must_use]
+    pub fn property(self, name: impl Into<Name>, key_type: KeyType) -> Self {
+        self.property_with_merge(name, key_type, MergePolicy::Reject)
+    }
+
+    /// Declares a property with its merge policy.
+    #[must_use]
+    pub fn property_with_merge(mut self, name: impl Into<Name>, key_type: KeyType, merge: MergePolicy) -> Self {
+        self.properties.insert(name.into(), PropertySpec { key_type, merge });
+        self
+    }
+
+    /// Sets the static map's entry for views of these two names, in both directions.
+    #[must_use]
+    pub fn static_conflict(mut self, a: impl Into<Name>, b: impl Into<Name>, entry: StaticConflict) -> Self {
+        let pair = ordered(a.into(), b.into());
+        match entry {
+            StaticConflict::ByProperties => self.static_map.remove(&pair),
+            _ => self.static_map.insert(pair, entry),
+        };
+        self
+    }
+
+    /// The declared properties, in order of name.
+    pub fn properties(&self) -> impl Iterator<Item = (&Name, &PropertySpec)> {
+        self.properties.iter()
+    }
+
+    /// The static map's entries other than the default, each pair once.
+    pub fn static_conflicts(&self) -> impl Iterator<Item = (&Name, &Name, StaticConflict)> {
+        self.static_map.iter().map(|((a, b), entry)| (a, b, *entry))
+    }
+
+    #[doc(hidden)]
+    pub fn static_entry(&self, a: &Name, b: &Name) -> StaticConflict {
+        if self.static_map.is_empty() {
+            return StaticConflict::ByProperties;
+        }
+        self.static_map.get(&ordered(a.clone(), b.clone())).copied().unwrap_or_default()
+    }
+
+    #[doc(hidden)]
+    pub fn schema(&self, limits: &Limits) -> Schema {
+        let key_types = self.properties().map(|(name, spec)| (name.clone(), spec.key_type)).collect();
+        Schema { key_types, limits: limits.clone() }
+    }
+
+    /// Checks all but the scripts, and that the declaration may replace `earlier`.
+    #[doc(hidden)]
+    pub fn check(&self, earlier: Option<&Self>, limits: &Limits) -> Result<()> {
+        let invalid = |message: String| Err(Error::new(ErrorKind::InvalidInput, message));
+        if self.properties.is_empty() {
+            return invalid("a component needs at least one property".into());
+        }
+        self.properties.keys().try_for_each(|name| limits.check_name("a property's name", name))?;
+        for (a, b, _) in self.static_conflicts() {
+            [a, b].into_iter().try_for_each(|name| limits.check_name("a view name in the static map", name))?;
+            if a > b {
+                return invalid(format!("the static map's pair {a:?}, {b:?} is out of order"));
+            }
+        }
+        for (name, old) in earlier.into_iter().flat_map(Self::properties) {
+            match self.properties.get(name) {
+                None => return invalid(format!("property {name:?} is declared already and cannot be removed")),
+                Some(new) if new.key_type != old.key_type => {
+                    return invalid(format!("property {name:?} has {} keys, which cannot change", old.key_type));
+                }
+                Some(_) => {}
+            }
+        }
+        Ok(())
+    }
+}
+
+fn ordered(a: Name, b: Name) -> (Name, Name) {
+    if a <= b { (a, b) } else { (b, a) }
+}
+
+/// What both managers check input against.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
+pub struct Schema {
+    /// The declared properties.
+    #[n(0)]
+    pub key_types: BTreeMap<Name, KeyType>,
+    /// The directory's limits.
+    #[n(1)]
+    pub limits: Limits,
+}
+
+impl Schema {
+    /// Every item that the component can have.
+    pub fn everything(&self) -> PropertySet {
+        self.key_types.keys().fold(PropertySet::new(), |set, name| set.with(name, ..))
+    }
+
+    /// Checks names, key types, intervals and size.
+    pub fn check_set(&self, set: &PropertySet) -> Result<()> {
+        self.limits.check_property_set(set)?;
+        for (name, domain) in set.iter() {
+            self.key_type(name)?;
+            domain.check().map_err(|error| Error::new(error.kind(), format!("property {name:?}: {error}")))?;
+            // A domain's keys are all of one type, so its first range speaks for the rest.
+            if let Some(range) = domain.ranges().first() {
+                let (min, max) = crate::Domain::ends(range);
+                let key = min.or(max).or_else(|| range.end.key().cloned());
+                key.map_or(Ok(()), |key| self.check_key_type(name, &key))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks the property, and the key's type and size.
+    pub fn check_address(&self, address: &Address) -> Result<()> {
+        self.limits.check_key(address)?;
+        self.check_key_type(&address.property, &address.key)
+    }
+
+    /// The type of a property's keys, or an error that lists the declared properties.
+    pub fn key_type(&self, property: &str) -> Result<KeyType> {
+        self.key_types.get(property).copied().ok_or_else(|| {
+            let declared: Vec<_> = self.key_types.keys().collect();
+            Error::new(
+                ErrorKind::UnknownProperty,
+                format!("unknown property {property:?}: the component declares {declared:?}"),
+            )
+        })
+    }
+
+    fn check_key_type(&self, property: &str, key: &Key) -> Result<()> {
+        match self.key_type(property)? {
+            declared if declared == key.key_type() => Ok(()),
+            declared => {
+                let message =
+                    format!("property {property:?} has {declared} keys, but {key} is of type {}", key.key_type());
+                Err(Error::new(ErrorKind::WrongKeyType, message))
+            }
+        }
+    }
+}
+
+/// Who conflicts with whom. Rows and columns follow `views`; the diagonal is `Never` and `false`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
+#[non_exhaustive]
+pub struct ConflictMatrices {
+    /// The names of the open views, oldest first.
+    #[n(0)]
+    pub views: Vec<Name>,
+    /// The static map.
+    #[n(1)]
+    pub static_map: Vec<Vec<StaticConflict>>,
+    /// Whether each pair conflicts now, by the static map and then by properties.
+    #[n(2)]
+    pub effective: Vec<Vec<bool>>,
+}

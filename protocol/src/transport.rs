@@ -1,0 +1,28 @@
+//! The seam between a client and a directory, with or without a socket in between.
+
+use std::sync::Arc;
+
+use crate::Error;
+use crate::message::{ToClient, ToDirectory};
+
+/// The path of the native WebSocket endpoint.
+pub const NATIVE_PATH: &str = "/v1/native";
+
+/// One direction of one connection.
+///
+/// Callers hold locks, so neither method blocks or calls back. A sink delivers a prefix of what it
+/// was given, in order, and never to another connection.
+pub trait Sink<M>: Send + Sync {
+    /// Queues messages. If they cannot be delivered, the connection ends.
+    fn send(&self, messages: Vec<M>);
+
+    /// Ends the connection after what is queued. Closing twice does nothing.
+    fn close(&self, reason: Error);
+}
+
+/// A way to reach a directory.
+pub trait Connector: Send + Sync + 'static {
+    /// Starts a connection and returns its sending side at once. Replies go to `replies`, which is
+    /// closed when the connection fails or ends.
+    fn connect(&self, replies: Arc<dyn Sink<ToClient>>) -> Arc<dyn Sink<ToDirectory>>;
+}

@@ -1,0 +1,158 @@
+//! JSON values, carried as text so that no number is ever rounded.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::Arc;
+
+use minicbor::{Decode, Decoder, Encode, Encoder, decode, encode};
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+
+use crate::{Error, ErrorKind, Result};
+
+/// An item's value: JSON text, cheap to clone.
+///
+/// `==` compares spelling; [`same_json`](Self::same_json) compares meaning.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Value(Arc<str>);
+
+impl Value {
+    /// The JSON form of `value`.
+    pub fn encode<T: Serialize + ?Sized>(value: &T) -> Result<Self> {
+        serde_json::to_string(value)
+            .map(|text| Self(text.into()))
+            .map_err(|cause| Error::new(ErrorKind::InvalidInput, format!("the value has no JSON form: {cause}")))
+    }
+
+    /// Takes JSON text as it is, once it is known to be well formed.
+    pub fn parse(text: &str) -> Result<Self> {
+        let value = Self(text.trim_matches([' ', '\t', '\r', '\n']).into());
+        value.check_syntax()?;
+        Ok(value)
+    }
+
+    /// Reads the value as a `T`.
+    pub fn decode<'a, T: Deserialize<'a>>(&'a self) -> Result<T> {
+        serde_json::from_str(&self.0).map_err(|cause| {
+            let message = format!("the value is not a {}: {cause}", std::any::type_name::<T>());
+            Error::new(ErrorKind::InvalidInput, message)
+        })
+    }
+
+    /// The JSON text.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    /// Whether both mean the same, whatever their spacing, escapes, order of fields and way of
+    /// writing a number.
+    pub fn same_json(&self, other: &Self) -> bool {
+        same_json(&self.0, &other.0, 0)
+    }
+
+    /// [`same_json`](Self::same_json), where `None` is an absent item.
+    #[doc(hidden)]
+    pub fn same(a: Option<&Self>, b: Option<&Self>) -> bool {
+        match (a, b) {
+            (Some(a), Some(b)) => a.same_json(b),
+            (a, b) => a.is_none() && b.is_none(),
+        }
+    }
+
+    /// Values from the wire are unchecked text until this has passed.
+    pub(crate) fn check_syntax(&self) -> Result<()> {
+        serde_json::from_str::<IgnoredAny>(&self.0)
+            .map(drop)
+            .map_err(|cause| Error::new(ErrorKind::InvalidInput, format!("the value is not JSON: {cause}")))
+    }
+
+    /// How deeply arrays and objects nest.
+    pub(crate) fn depth(&self) -> usize {
+        let (mut depth, mut deepest, mut quoted, mut escaped) = (0_usize, 0, false, false);
+        for byte in self.0.bytes() {
+            match byte {
+                _ if escaped => escaped = false,
+                b'\\' if quoted => escaped = true,
+                b'"' => quoted = !quoted,
+                b'[' | b'{' if !quoted => {
+                    depth += 1;
+                    deepest = deepest.max(depth);
+                }
+                b']' | b'}' if !quoted => depth = depth.saturating_sub(1),
+                _ => {}
+            }
+        }
+        deepest
+    }
+}
+
+/// Below this depth different spelling counts as a difference, which bounds the recursion.
+const COMPARED_DEPTH: usize = 256;
+
+fn same_json(a: &str, b: &str, depth: usize) -> bool {
+    fn both<'a, T: Deserialize<'a>>(a: &'a str, b: &'a str, same: impl FnOnce(T, T) -> bool) -> bool {
+        let parsed = serde_json::from_str(a).ok().zip(serde_json::from_str(b).ok());
+        parsed.is_some_and(|(a, b)| same(a, b))
+    }
+    if a == b {
+        return true;
+    }
+    let same_part = |a: &RawValue, b: &RawValue| same_json(a.get(), b.get(), depth + 1);
+    match a.trim_start().bytes().next() {
+        _ if depth > COMPARED_DEPTH => false,
+        Some(b'{') => both(a, b, |a: BTreeMap<String, &RawValue>, b| {
+            a.keys().eq(b.keys()) && a.values().zip(b.values()).all(|(a, b)| same_part(a, b))
+        }),
+        Some(b'[') => {
+            both(a, b, |a: Vec<&RawValue>, b| a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_part(a, b)))
+        }
+        Some(b'"') => both(a, b, |a: String, b| a == b),
+        Some(b'-' | b'0'..=b'9') => decimal(a).is_some_and(|a| Some(a) == decimal(b)),
+        _ => a.trim() == b.trim(),
+    }
+}
+
+/// A number as its sign, its significant digits and a power of ten.
+fn decimal(text: &str) -> Option<(bool, String, i64)> {
+    let text = text.trim();
+    let unsigned = text.strip_prefix('-');
+    let magnitude = unsigned.unwrap_or(text);
+    let (mantissa, exponent) = magnitude.split_once(['e', 'E']).unwrap_or((magnitude, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let digits = [whole, fraction].concat();
+    if digits.is_empty() || !digits.bytes().all(|byte| byte.is_ascii_digit()) {
+        return None;
+    }
+    let significant = digits.trim_matches('0');
+    if significant.is_empty() {
+        return Some((false, String::new(), 0));
+    }
+    let trailing_zeros = digits.len() - digits.trim_end_matches('0').len();
+    let power = exponent.parse::<i64>().ok()?.checked_add(trailing_zeros as i64 - fraction.len() as i64)?;
+    Some((unsigned.is_some(), significant.to_owned(), power))
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl fmt::Debug for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+impl<C> Encode<C> for Value {
+    fn encode<W: encode::Write>(&self, e: &mut Encoder<W>, _: &mut C) -> Result<(), encode::Error<W::Error>> {
+        e.str(&self.0)?.ok()
+    }
+}
+
+impl<'b, C> Decode<'b, C> for Value {
+    fn decode(d: &mut Decoder<'b>, _: &mut C) -> Result<Self, decode::Error> {
+        d.str().map(|text| Self(text.into()))
+    }
+}

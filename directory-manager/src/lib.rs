@@ -1,7 +1,31 @@
-//! Flecc's directory manager.
+//! Flecc's directory manager, which keeps the views of its components coherent.
+//!
+//! A [`Directory`] serves components of the built-in durable store, and an application's own
+//! [`Component`]s. Clients reach it in the same process, or through `flecc-http`.
+//!
+//! ```
+//! use flecc_directory::{ComponentSpec, Directory, KeyType};
+//!
+//! let directory = Directory::temporary()?;
+//! directory.define("airline", ComponentSpec::new().property("flights", KeyType::Integer))?;
+//! directory.shutdown();
+//! # Ok::<(), flecc_directory::Error>(())
+//! ```
 
+mod hosted;
 #[doc(hidden)]
 pub mod machine;
+mod runtime;
 mod settings;
+#[doc(hidden)]
+#[allow(missing_docs, reason = "it is public only for simulation")]
+pub mod store;
 
+pub use flecc_protocol::message::PushId;
+pub use flecc_protocol::{
+    Address, ComponentSpec, ConflictMatrices, Domain, Error, ErrorKind, HookError, Image, Item, Key, KeyType, Limits,
+    MergePolicy, Name, PropertySet, PropertySpec, Result, StaticConflict, Value,
+};
+pub use hosted::{Component, Group, MergeError, MergeItem, Owner};
+pub use runtime::{Directory, Statistics};
 pub use settings::Settings;

@@ -1,0 +1,202 @@
+//! The native endpoint, which carries one connection to the directory over one WebSocket.
+
+use std::any::Any;
+use std::cell::Cell;
+use std::net::{Shutdown, TcpStream};
+use std::rc::{Rc, Weak};
+use std::sync::Arc;
+use std::time::Duration;
+
+use actix_web::dev::{Extensions, Payload};
+use actix_web::error::PayloadError;
+use actix_web::{FromRequest, HttpRequest, HttpResponse, rt, web};
+use actix_ws::{Message, MessageStream, ProtocolError};
+use flecc_protocol::message::{ToClient, ToDirectory};
+use flecc_protocol::transport::{Connector, Sink};
+use flecc_protocol::wire::{FRAME_BYTES, Inbox, Outbox};
+use flecc_protocol::{Error, ErrorKind};
+use futures_lite::StreamExt;
+use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
+
+use crate::frames::{Frames, Outgoing};
+use crate::origin;
+use crate::server::{Endpoint, plain};
+
+/// Room in a message for what the limit on requests does not count.
+const SLACK_BYTES: usize = 1 << 20;
+
+/// Far more than is ever read at once from a peer whose frames are of the allowed length.
+const UNFRAMED_BYTES: usize = 8 << 20;
+
+/// A socket has one lease term to say hello and, once closed, to take its last frames; but never
+/// less than this.
+const LEAST_PATIENCE: Duration = Duration::from_secs(1);
+
+/// Keeps a second handle on the socket. actix-web offers no other way to cut a peer that does not
+/// read.
+pub(crate) fn remember_socket(connection: &dyn Any, data: &mut Extensions) {
+    #[cfg(unix)]
+    let duplicate = |socket: &rt::net::TcpStream| std::os::fd::AsFd::as_fd(socket).try_clone_to_owned();
+    #[cfg(windows)]
+    let duplicate =
+        |socket: &rt::net::TcpStream| std::os::windows::io::AsSocket::as_socket(socket).try_clone_to_owned();
+    if let Some(Ok(socket)) = connection.downcast_ref().map(duplicate) {
+        data.insert(Rc::new(TcpStream::from(socket)));
+    }
+}
+
+pub(crate) async fn upgrade(
+    request: HttpRequest,
+    payload: web::Payload,
+    endpoint: web::Data<Endpoint>,
+) -> actix_web::Result<HttpResponse> {
+    if origin::is_foreign(&request, endpoint.address) {
+        return Ok(plain(HttpResponse::Forbidden(), "a page of another origin may not open this WebSocket\n"));
+    }
+    let unframed_bytes = Rc::new(Cell::new(0));
+    let payload = metered(&request, payload, unframed_bytes.clone()).await?;
+    let (response, session, incoming) = actix_ws::handle(&request, payload)?;
+    let (sender, replies) = unbounded_channel();
+    let outgoing = Outgoing::default();
+    let link = Link {
+        directory: endpoint.directory.connect(Arc::new(Replies(sender))),
+        inbox: Inbox::new(endpoint.directory.settings().limits.request_bytes + SLACK_BYTES),
+        outgoing: outgoing.clone(),
+        has_spoken: false,
+        unframed_bytes,
+        endpoint,
+    };
+    let socket = request.conn_data::<Rc<TcpStream>>().map(Rc::downgrade).unwrap_or_default();
+    rt::spawn(link.run(incoming.max_frame_size(FRAME_BYTES), replies, socket));
+    Ok(response.map_body(|_, encoded| Frames { encoded, session: Some(session), outgoing }).map_into_boxed_body())
+}
+
+/// actix-http buffers a frame of any declared length before it refuses it, so this fails first.
+async fn metered(
+    request: &HttpRequest,
+    payload: web::Payload,
+    count: Rc<Cell<usize>>,
+) -> actix_web::Result<web::Payload> {
+    let chunks = payload.map(move |chunk| {
+        count.set(count.get() + chunk.as_ref().map_or(0, |chunk| chunk.len()));
+        if count.get() > UNFRAMED_BYTES { Err(PayloadError::Overflow) } else { chunk }
+    });
+    web::Payload::from_request(request, &mut Payload::Stream { payload: chunks.boxed_local() }).await
+}
+
+/// Hands replies to the connection's task, which encodes them off the component's actor. `None`
+/// closes. The task empties the channel whether or not the peer reads, and bounds the outbox.
+struct Replies(UnboundedSender<Option<Vec<ToClient>>>);
+
+impl Sink<ToClient> for Replies {
+    fn send(&self, messages: Vec<ToClient>) {
+        let _ = self.0.send(Some(messages));
+    }
+
+    fn close(&self, _: Error) {
+        let _ = self.0.send(None);
+    }
+}
+
+/// Why a connection ends.
+enum End {
+    /// One side has closed it.
+    Closed,
+    /// The peer is at fault, and is told so.
+    Refused(Error),
+    /// The peer does not read.
+    Stalled,
+}
+
+struct Link {
+    directory: Arc<dyn Sink<ToDirectory>>,
+    inbox: Inbox<ToDirectory>,
+    outgoing: Outgoing,
+    has_spoken: bool,
+    /// What has arrived since the last whole frame.
+    unframed_bytes: Rc<Cell<usize>>,
+    endpoint: web::Data<Endpoint>,
+}
+
+impl Link {
+    async fn run(
+        mut self,
+        mut incoming: MessageStream,
+        mut replies: UnboundedReceiver<Option<Vec<ToClient>>>,
+        socket: Weak<TcpStream>,
+    ) {
+        let patience = self.endpoint.directory.settings().lease.max(LEAST_PATIENCE);
+        let mut silence = std::pin::pin!(rt::time::sleep(patience));
+        let end = loop {
+            let step = tokio::select! {
+                biased;
+                messages = replies.recv() => self.send(messages.flatten()),
+                frame = incoming.recv() => self.receive(frame),
+                () = &mut silence, if !self.has_spoken => Err(refusal(format!("no hello came in {patience:?}"))),
+            };
+            if let Err(end) = step {
+                break end;
+            }
+        };
+        let flushes = self.close(end);
+        drop(replies);
+        if flushes {
+            rt::time::sleep(patience).await;
+        }
+        let _ = socket.upgrade().map(|socket| socket.shutdown(Shutdown::Both));
+    }
+
+    fn send(&self, messages: Option<Vec<ToClient>>) -> Result<(), End> {
+        let limit_bytes = self.endpoint.directory.settings().limits.outbox_bytes;
+        self.outgoing.change(|waiting| {
+            messages.ok_or(End::Closed)?.iter().try_for_each(|message| {
+                waiting.outbox.push(message);
+                if waiting.outbox.backlog_bytes() > limit_bytes { Err(End::Stalled) } else { Ok(()) }
+            })
+        })
+    }
+
+    fn receive(&mut self, frame: Option<Result<Message, ProtocolError>>) -> Result<(), End> {
+        let overflowed = self.unframed_bytes.take() > UNFRAMED_BYTES;
+        match frame {
+            Some(Err(_)) if overflowed => return Err(refusal(format!("a frame is longer than {FRAME_BYTES} bytes"))),
+            Some(Ok(Message::Binary(frame))) => {
+                let messages = self.inbox.receive(&frame).map_err(End::Refused)?;
+                self.has_spoken |= !messages.is_empty();
+                self.directory.send(messages);
+            }
+            Some(Ok(Message::Ping(payload))) => self.outgoing.change(|waiting| waiting.pong = Some(payload)),
+            Some(Ok(Message::Pong(_) | Message::Nop)) => {}
+            Some(Ok(Message::Text(_) | Message::Continuation(_))) => {
+                return Err(refusal("the native endpoint takes only whole binary frames".into()));
+            }
+            None | Some(Ok(Message::Close(_)) | Err(ProtocolError::Io(_))) => return Err(End::Closed),
+            Some(Err(cause)) => return Err(refusal(format!("a WebSocket frame is malformed: {cause}"))),
+        }
+        Ok(())
+    }
+
+    /// Lets go of the directory, and says whether the last frames are worth waiting for.
+    fn close(self, end: End) -> bool {
+        self.directory.close(Error::new(ErrorKind::Disconnected, "the socket has closed"));
+        self.outgoing.change(|waiting| {
+            waiting.closing = true;
+            match &end {
+                End::Closed => {}
+                End::Refused(error) => {
+                    tracing::debug!(%error, "a connection is refused");
+                    waiting.outbox.push(&ToClient::Closed(error.clone()));
+                }
+                End::Stalled => {
+                    tracing::warn!("a connection that does not read its messages is cut");
+                    waiting.outbox = Outbox::default();
+                }
+            }
+        });
+        !matches!(end, End::Stalled)
+    }
+}
+
+fn refusal(message: String) -> End {
+    End::Refused(Error::new(ErrorKind::Protocol, message))
+}

@@ -1,0 +1,137 @@
+//! The listening socket, its threads and its routes.
+
+use std::convert::Infallible;
+use std::fmt::{self, Display};
+use std::io;
+use std::net::{SocketAddr, TcpListener};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use actix_web::{App, HttpResponse, HttpServer, rt, web};
+use flecc_directory::{Directory, Error, ErrorKind, Result};
+use flecc_protocol::transport::NATIVE_PATH;
+use parking_lot::Mutex;
+use tokio::sync::oneshot;
+
+use crate::native;
+
+/// How long a stop waits for the workers to let go of their connections.
+const STOP_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// What the handlers share.
+pub(crate) struct Endpoint {
+    pub directory: Directory,
+    pub address: SocketAddr,
+    /// Dropped last, which tells the server that nothing of its own holds the directory any more.
+    _in_use: Sender<Infallible>,
+}
+
+struct Running {
+    stop: oneshot::Sender<Infallible>,
+    thread: JoinHandle<()>,
+    released: Receiver<Infallible>,
+}
+
+/// A directory's network endpoint. It keeps the directory open, and stops when it is dropped.
+///
+/// It checks no credentials and encrypts nothing: whoever reaches the address can read and write.
+pub struct Server {
+    address: SocketAddr,
+    running: Mutex<Option<Running>>,
+}
+
+impl Server {
+    /// Listens on `address`, where port 0 picks a free one, and returns once it accepts
+    /// connections. It runs on threads of its own, inside or outside any async runtime.
+    pub fn start(directory: &Directory, address: SocketAddr) -> Result<Self> {
+        let failed =
+            |cause: &dyn Display| Error::new(ErrorKind::InvalidInput, format!("cannot listen on {address}: {cause}"));
+        let listener = TcpListener::bind(address).map_err(|cause| failed(&cause))?;
+        let address = listener.local_addr().map_err(|cause| failed(&cause))?;
+        let (in_use, released) = mpsc::channel();
+        let endpoint = web::Data::new(Endpoint { directory: directory.clone(), address, _in_use: in_use });
+        let (stop, stopped) = oneshot::channel();
+        let (report, started) = mpsc::channel();
+        let run = move || rt::System::new().block_on(serve(listener, endpoint, report, stopped));
+        let thread = thread::Builder::new().name("flecc-http".into()).spawn(run).map_err(|cause| failed(&cause))?;
+        started.recv().map_err(|_| failed(&"its thread has ended"))?.map_err(|cause| failed(&cause))?;
+        Ok(Self { address, running: Mutex::new(Some(Running { stop, thread, released })) })
+    }
+
+    /// The address that it listens on.
+    pub fn local_addr(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// What a client connects to, such as `http://127.0.0.1:7420`.
+    pub fn url(&self) -> String {
+        format!("http://{}", self.address)
+    }
+
+    /// Frees the port and breaks every connection, blocking until that is done. The directory runs
+    /// on. To part with clients in good order, call [`Directory::shutdown`] first.
+    pub fn stop(&self) {
+        let mut running = self.running.lock();
+        let Some(Running { stop, thread, released }) = running.take() else { return };
+        drop(stop);
+        let _ = thread.join();
+        let _ = released.recv_timeout(STOP_TIMEOUT);
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+impl fmt::Debug for Server {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Server").field("address", &self.address).finish_non_exhaustive()
+    }
+}
+
+async fn serve(
+    listener: TcpListener,
+    endpoint: web::Data<Endpoint>,
+    report: Sender<io::Result<()>>,
+    stopped: oneshot::Receiver<Infallible>,
+) {
+    let application = move || {
+        App::new()
+            .app_data(endpoint.clone())
+            .route(NATIVE_PATH, web::get().to(native::upgrade))
+            .route("/healthz", web::get().to(async || plain(HttpResponse::Ok(), "ok\n")))
+            .route("/readyz", web::get().to(readiness))
+    };
+    let server = HttpServer::new(application).disable_signals().tcp_nodelay(true).on_connect(native::remember_socket);
+    let mut server = match server.listen(listener) {
+        Ok(server) => server.run(),
+        Err(cause) => return drop(report.send(Err(cause))),
+    };
+    // The first poll starts the workers, and is where that can fail.
+    if let Some(ended) = futures_lite::future::poll_once(&mut server).await {
+        return drop(report.send(ended.and(Err(io::Error::other("the server ended at once")))));
+    }
+    let _ = report.send(Ok(()));
+    let handle = server.handle();
+    rt::spawn(async move {
+        let _ = stopped.await;
+        handle.stop(false).await;
+    });
+    if let Err(error) = server.await {
+        tracing::error!(%error, "the server has failed");
+    }
+}
+
+async fn readiness(endpoint: web::Data<Endpoint>) -> HttpResponse {
+    match endpoint.directory.is_serving() {
+        true => plain(HttpResponse::Ok(), "ready\n"),
+        false => plain(HttpResponse::ServiceUnavailable(), "the directory is shutting down, or its store has failed\n"),
+    }
+}
+
+pub(crate) fn plain(mut response: actix_web::HttpResponseBuilder, text: &'static str) -> HttpResponse {
+    response.content_type("text/plain; charset=utf-8").body(text)
+}

@@ -1,0 +1,5 @@
+//! The `flecc` command.
+
+fn main() -> std::process::ExitCode {
+    flecc_cli::run()
+}

@@ -1,0 +1,136 @@
+//! The handle on a running directory.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use flecc_protocol::message::{ToClient, ToDirectory};
+use flecc_protocol::transport::{Connector, Sink};
+use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, Name, Result};
+
+use super::connection::Connection;
+use super::registry::Registry;
+use super::{Statistics, refuse_reentry, threads};
+use crate::{Component, Owner, Settings};
+
+/// A running directory manager, with its components.
+///
+/// It is cheap to clone, and runs on threads of its own, so it needs no async runtime and may be
+/// used inside any. Its methods block for about the time of a disk sync, unless they say otherwise.
+///
+/// Dropping the last handle stops it and frees its folder. Unlike [`shutdown`](Self::shutdown), that
+/// recalls nothing: if grants were out, the next start waits for their leases.
+#[derive(Clone)]
+pub struct Directory(Arc<LastHandle>);
+
+/// The directory's threads and connections share the registry, but only handles share this.
+struct LastHandle(Arc<Registry>);
+
+impl Directory {
+    /// Opens a data folder, creating it if need be, and serves the components stored there.
+    ///
+    /// Refuses a folder that is in use, is of a newer format, or holds something else.
+    pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
+        Self::open_with(folder, Settings::default())
+    }
+
+    /// [`open`](Self::open) with other settings.
+    pub fn open_with(folder: impl AsRef<Path>, settings: Settings) -> Result<Self> {
+        Registry::open(folder.as_ref(), None, settings).map(Self::new)
+    }
+
+    /// A directory in a temporary folder, which is removed when the directory stops.
+    pub fn temporary() -> Result<Self> {
+        Self::temporary_with(Settings::default())
+    }
+
+    /// [`temporary`](Self::temporary) with other settings.
+    pub fn temporary_with(settings: Settings) -> Result<Self> {
+        let folder = tempfile::Builder::new().prefix("flecc-").tempdir();
+        let folder = folder
+            .map_err(|cause| Error::new(ErrorKind::Storage, format!("cannot create a temporary folder: {cause}")))?;
+        let path = folder.path().to_owned();
+        Registry::open(&path, Some(folder), settings).map(Self::new)
+    }
+
+    fn new(registry: Arc<Registry>) -> Self {
+        Self(Arc::new(LastHandle(registry)))
+    }
+
+    fn registry(&self) -> &Arc<Registry> {
+        &self.0.0
+    }
+
+    /// Creates a component in the built-in store, or changes its declaration. It is durable, and
+    /// safe to repeat. A property can be added, but neither removed nor given another key type.
+    pub fn define(&self, name: impl Into<Name>, spec: ComponentSpec) -> Result<()> {
+        refuse_reentry()?;
+        self.registry().define(name.into(), spec)
+    }
+
+    /// Serves the application's own component until the directory stops. Call it at every start,
+    /// before clients can connect.
+    pub fn host<C: Component>(&self, name: impl Into<Name>, spec: ComponentSpec, component: C) -> Result<Owner<C>> {
+        refuse_reentry()?;
+        let (sections, actor) = self.registry().host(name.into(), spec, component)?;
+        Ok(Owner::new(sections, actor, self.clone()))
+    }
+
+    /// Who conflicts with whom among a component's open views.
+    pub fn conflicts(&self, component: impl Into<Name>) -> Result<ConflictMatrices> {
+        self.registry().conflicts(&component.into())
+    }
+
+    /// The settings that it runs with.
+    pub fn settings(&self) -> &Settings {
+        &self.registry().settings
+    }
+
+    /// What it has done so far.
+    pub fn statistics(&self) -> Statistics {
+        *self.registry().statistics.lock()
+    }
+
+    /// False once a shutdown has begun, or a write to the data folder has failed.
+    pub fn is_serving(&self) -> bool {
+        self.registry().is_serving()
+    }
+
+    /// Recalls every grant, which collects deferred changes, then closes the connections and frees
+    /// the folder. A holder that does not answer delays this by about one lease term, and a running
+    /// hook until it returns. From inside a hook, it only sets the shutdown going.
+    pub fn shutdown(&self) {
+        self.0.shut_down(true);
+    }
+}
+
+impl LastHandle {
+    fn shut_down(&self, drain: bool) {
+        if !threads::is_own_thread() {
+            return self.0.shut_down(drain);
+        }
+        // A thread cannot wait for its own end.
+        let registry = self.0.clone();
+        if let Err(error) = threads::spawn(threads::named("shutdown"), move || registry.shut_down(drain)) {
+            tracing::error!(%error, "the directory cannot shut down");
+        }
+    }
+}
+
+impl Drop for LastHandle {
+    fn drop(&mut self) {
+        self.shut_down(false);
+    }
+}
+
+impl Connector for Directory {
+    fn connect(&self, replies: Arc<dyn Sink<ToClient>>) -> Arc<dyn Sink<ToDirectory>> {
+        Arc::new(Connection::new(self.registry().clone(), replies))
+    }
+}
+
+impl fmt::Debug for Directory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Directory").field("is_serving", &self.is_serving()).finish_non_exhaustive()
+    }
+}

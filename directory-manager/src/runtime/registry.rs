@@ -1,0 +1,272 @@
+//! A directory's components and threads, from opening to shutdown.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::mpsc::{self, Sender, SyncSender, TrySendError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use actix::{Actor, Addr};
+use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, MergePolicy, Name, Result, Time};
+use parking_lot::{Mutex, RwLock};
+use tempfile::TempDir;
+
+use super::clerk::{self, Errand};
+use super::threads::{self, ActorThread};
+use super::worker::{self, Store, Work};
+use super::{ComponentActor, Input, Statistics, shut_down};
+use crate::Settings;
+use crate::hosted::{Component, Hosted, Sections};
+use crate::machine::{ConnectionId, DirectoryManager, Roster};
+use crate::store::{Folder, Head, Ledger, Storage};
+
+/// Each component has a thread.
+const MOST_COMPONENTS: usize = 1024;
+
+/// What a drain gets beyond the lease term, to hear of the last lease's end and store that.
+const DRAIN_MARGIN: Duration = Duration::from_millis(500);
+
+/// Where connections go. Held only briefly, since sinks take it.
+struct Routes {
+    actors: BTreeMap<Name, Addr<ComponentActor>>,
+    clerk: SyncSender<Errand>,
+}
+
+struct Running {
+    spec: ComponentSpec,
+    is_hosted: bool,
+    work: Sender<Work>,
+    worker: JoinHandle<()>,
+}
+
+/// Held across storage, so that definitions take turns. The fields are dropped in this order.
+struct Resources {
+    components: BTreeMap<Name, Running>,
+    actor_thread: ActorThread,
+    folder: Folder,
+    _temporary: Option<TempDir>,
+}
+
+pub(super) struct Registry {
+    pub settings: Settings,
+    pub statistics: Arc<Mutex<Statistics>>,
+    routes: RwLock<Option<Routes>>,
+    resources: Mutex<Option<Resources>>,
+    /// Held throughout a shutdown, so that a second caller waits for the first.
+    clerk_thread: Mutex<Option<JoinHandle<()>>>,
+    store_failed: Arc<AtomicBool>,
+    last_connection: AtomicU64,
+}
+
+impl Registry {
+    pub fn open(path: &Path, temporary: Option<TempDir>, settings: Settings) -> Result<Arc<Self>> {
+        settings.check()?;
+        let folder = Folder::open(path)?;
+        let actor_thread = ActorThread::start()?;
+        let resources = Resources { components: BTreeMap::new(), actor_thread, folder, _temporary: temporary };
+        let (clerk, errands) = mpsc::sync_channel(clerk::ERRANDS);
+        let registry = Arc::new(Self {
+            settings,
+            statistics: Arc::default(),
+            routes: RwLock::new(Some(Routes { actors: BTreeMap::new(), clerk })),
+            resources: Mutex::new(Some(resources)),
+            clerk_thread: Mutex::new(None),
+            store_failed: Arc::default(),
+            last_connection: AtomicU64::new(0),
+        });
+        let own = registry.clone();
+        let started = threads::spawn(threads::named("clerk"), move || clerk::run(&own, errands)).and_then(|thread| {
+            *registry.clerk_thread.lock() = Some(thread);
+            registry.reload(path)
+        });
+        started.inspect_err(|_| registry.shut_down(false)).map(|()| registry)
+    }
+
+    fn reload(&self, path: &Path) -> Result<()> {
+        let blame = |what: String, error: Error| {
+            Error::new(error.kind(), format!("cannot load {what} from the data folder {}: {error}", path.display()))
+        };
+        self.with_resources(|resources| {
+            for (name, spec) in resources.folder.specs().map_err(|error| blame("the components".into(), error))? {
+                self.start_ledger(resources, &name, spec).map_err(|error| blame(format!("{name:?}"), error))?;
+            }
+            Ok(())
+        })
+    }
+
+    pub fn next_connection(&self) -> ConnectionId {
+        self.last_connection.fetch_add(1, Ordering::Relaxed) + 1
+    }
+
+    /// How much one connection may have in a mailbox, and one store in its queue.
+    pub fn queue_limit_bytes(&self) -> usize {
+        self.settings.limits.outbox_bytes.saturating_add(self.settings.limits.request_bytes)
+    }
+
+    pub fn check_open(&self) -> Result<()> {
+        self.routes.read().as_ref().map(drop).ok_or_else(|| shut_down(ErrorKind::Disconnected))
+    }
+
+    pub fn is_serving(&self) -> bool {
+        self.check_open().is_ok() && !self.store_failed.load(Ordering::Relaxed)
+    }
+
+    /// Sends under the lock, so that the input is ahead of a shutdown's in the mailbox.
+    pub fn post(&self, component: &Name, input: Input) -> Result<Addr<ComponentActor>> {
+        self.settings.limits.check_name("a component's name", component)?;
+        let routes = self.routes.read();
+        let routes = routes.as_ref().ok_or_else(|| shut_down(ErrorKind::Disconnected))?;
+        let unknown = || Error::new(ErrorKind::UnknownComponent, format!("unknown component {component:?}"));
+        let actor = routes.actors.get(component).ok_or_else(unknown)?;
+        actor.do_send(input);
+        Ok(actor.clone())
+    }
+
+    pub fn hand_to_clerk(&self, errand: Errand) {
+        let handed = match &*self.routes.read() {
+            Some(routes) => routes.clerk.try_send(errand),
+            None => Err(TrySendError::Disconnected(errand)),
+        };
+        match handed {
+            Ok(()) => {}
+            Err(TrySendError::Disconnected(errand)) => errand.turn_away(shut_down(ErrorKind::Disconnected)),
+            Err(TrySendError::Full(errand)) => {
+                errand.turn_away(Error::new(ErrorKind::Overloaded, "the directory has too many questions waiting"));
+            }
+        }
+    }
+
+    pub fn conflicts(&self, component: &Name) -> Result<ConflictMatrices> {
+        let (reply, matrices) = mpsc::channel();
+        self.post(component, Input::Conflicts(reply))?;
+        matrices.recv().map_err(|_| shut_down(ErrorKind::Disconnected))?
+    }
+
+    pub fn define(&self, name: Name, spec: ComponentSpec) -> Result<()> {
+        self.declare(&name, |resources| {
+            let Some(running) = resources.components.get_mut(&name) else {
+                self.check_new(resources, &spec)?;
+                return self.start_ledger(resources, &name, spec);
+            };
+            if running.spec == spec && !running.is_hosted {
+                return Ok(());
+            }
+            spec.check(Some(&running.spec), &self.settings.limits)?;
+            let (reply, result) = mpsc::channel();
+            let _ = running.work.send(Work::Redefine(spec.clone(), reply));
+            result.recv().map_err(|_| Error::new(ErrorKind::Storage, "its store has crashed"))??;
+            running.spec = spec;
+            Ok(())
+        })
+    }
+
+    pub fn host<C: Component>(
+        &self,
+        name: Name,
+        spec: ComponentSpec,
+        component: C,
+    ) -> Result<(Arc<Sections<C>>, Addr<ComponentActor>)> {
+        self.declare(&name, |resources| {
+            let invalid = |message: &str| Err(Error::new(ErrorKind::InvalidInput, message));
+            match resources.components.get(&name) {
+                Some(running) if running.is_hosted => return invalid("it is hosted already"),
+                Some(_) => return invalid("the built-in store has a component of that name"),
+                None => self.check_new(resources, &spec)?,
+            }
+            if spec.properties().any(|(_, property)| property.merge != MergePolicy::default()) {
+                return invalid("merge policies are for the built-in store: a hosted component has its merge hook");
+            }
+            let storage = resources.folder.storage(name.clone());
+            let roster = storage.roster()?;
+            let version = u64::try_from(worker::wall_clock().as_micros()).unwrap_or(0).max(1);
+            let head = Head { epoch: fresh_epoch(), version, floor: version };
+            let store = Hosted::new(component, &spec, &self.settings, head, storage);
+            let sections = store.sections();
+            Ok((
+                sections,
+                self.start(resources, &name, Start { spec, epoch: head.epoch, roster, is_hosted: true }, store)?,
+            ))
+        })
+    }
+
+    fn declare<T>(&self, name: &Name, action: impl FnOnce(&mut Resources) -> Result<T>) -> Result<T> {
+        self.settings.limits.check_name("a component's name", name)?;
+        self.with_resources(action).map_err(|error| Error::new(error.kind(), format!("component {name:?}: {error}")))
+    }
+
+    fn with_resources<T>(&self, action: impl FnOnce(&mut Resources) -> Result<T>) -> Result<T> {
+        action(self.resources.lock().as_mut().ok_or_else(|| shut_down(ErrorKind::Closed))?)
+    }
+
+    fn check_new(&self, resources: &Resources, spec: &ComponentSpec) -> Result<()> {
+        if resources.components.len() >= MOST_COMPONENTS {
+            let message = format!("the directory has {MOST_COMPONENTS} components, which is the limit");
+            return Err(Error::new(ErrorKind::LimitExceeded, message));
+        }
+        spec.check(None, &self.settings.limits)
+    }
+
+    fn start_ledger(&self, resources: &mut Resources, name: &Name, spec: ComponentSpec) -> Result<()> {
+        let ledger = Ledger::open(resources.folder.storage(name.clone()), &spec, &self.settings, fresh_epoch())?;
+        let start = Start { spec, epoch: ledger.head().epoch, roster: ledger.roster()?, is_hosted: false };
+        self.start(resources, name, start, ledger).map(drop)
+    }
+
+    fn start(
+        &self,
+        resources: &mut Resources,
+        name: &Name,
+        Start { spec, epoch, roster, is_hosted }: Start,
+        store: impl Store,
+    ) -> Result<Addr<ComponentActor>> {
+        if !roster.is_empty() {
+            tracing::info!(component = ?name, clients = roster.len(), "waiting for earlier clients or their leases");
+        }
+        let machine = DirectoryManager::new(self.settings.clone(), spec.clone(), epoch, &roster, Time::now());
+        let (work, queue) = mpsc::channel();
+        let actor = ComponentActor::new(machine, work.clone(), self.queue_limit_bytes(), self.statistics.clone());
+        let actor = ComponentActor::start_in_arbiter(resources.actor_thread.arbiter(), |_| actor);
+        let (results, failed) = (actor.clone(), self.store_failed.clone());
+        let builder = threads::named("store").stack_size(worker::STACK_BYTES);
+        let worker = threads::spawn(builder, move || worker::run(store, &queue, &results, &failed))?;
+        resources.components.insert(name.clone(), Running { spec, is_hosted, work, worker });
+        if let Some(routes) = &mut *self.routes.write() {
+            routes.actors.insert(name.clone(), actor.clone());
+        }
+        Ok(actor)
+    }
+
+    /// Stops everything and frees the folder; with `drain`, after recalling every grant.
+    pub fn shut_down(&self, drain: bool) {
+        let mut clerk_thread = self.clerk_thread.lock();
+        let Some(mut resources) = self.resources.lock().take() else { return };
+        let actors = self.routes.write().take().map(|routes| routes.actors).unwrap_or_default();
+        if drain {
+            let (draining, drained) = mpsc::channel();
+            actors.values().for_each(|actor| actor.do_send(Input::Drain(draining.clone())));
+            drop(draining);
+            let _ = drained.recv_timeout(self.settings.lease + DRAIN_MARGIN);
+        }
+        actors.values().for_each(|actor| actor.do_send(Input::Stop(shut_down(ErrorKind::Disconnected))));
+        let workers: Vec<_> = std::mem::take(&mut resources.components).into_values().map(|own| own.worker).collect();
+        for thread in workers.into_iter().chain(clerk_thread.take()) {
+            let _ = thread.join();
+        }
+    }
+}
+
+/// What a component starts with, besides its store.
+struct Start {
+    spec: ComponentSpec,
+    epoch: u64,
+    roster: Roster,
+    is_hosted: bool,
+}
+
+fn fresh_epoch() -> u64 {
+    // Each half has a few fixed bits, in different places.
+    let (high, low) = uuid::Uuid::new_v4().as_u64_pair();
+    (high ^ low).max(1)
+}

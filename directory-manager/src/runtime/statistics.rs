@@ -1,0 +1,56 @@
+//! Counts of what a directory has done.
+
+use flecc_protocol::message::{Outcome, ToClient, ToDirectory, ToView};
+
+/// Totals over all components since the directory was opened.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// Connections to components that are open now.
+    pub connections: u64,
+    /// Messages from the clients of components, other than renewals.
+    pub messages_in: u64,
+    /// Messages to them, other than the answers to renewals.
+    pub messages_out: u64,
+    /// Lease renewals received.
+    pub renewals: u64,
+    /// Grants given.
+    pub grants: u64,
+    /// Recalls sent.
+    pub recalls: u64,
+    /// Pulls answered.
+    pub pulls: u64,
+    /// Items and deletions sent with pulls and grants.
+    pub items_out: u64,
+    /// Pushes committed. A repeated push counts once.
+    pub commits: u64,
+    /// Pushes answered with a failure.
+    pub rejections: u64,
+}
+
+impl Statistics {
+    pub(super) fn count_in(&mut self, message: &ToDirectory) {
+        match message {
+            ToDirectory::Renew { .. } => self.renewals += 1,
+            _ => self.messages_in += 1,
+        }
+    }
+
+    pub(super) fn count_out(&mut self, message: &ToClient) {
+        self.messages_out += u64::from(!matches!(message, ToClient::Renewed { .. }));
+        let ToClient::View(_, message) = message else { return };
+        match message {
+            ToView::Granted { delta, .. } => {
+                self.grants += 1;
+                self.items_out += delta.as_ref().map_or(0, |delta| delta.items.len() as u64);
+            }
+            ToView::Pulled { delta, .. } => {
+                self.pulls += 1;
+                self.items_out += delta.items.len() as u64;
+            }
+            ToView::Recall { .. } => self.recalls += 1,
+            ToView::Outcome { outcome: Outcome::Failed { .. }, .. } => self.rejections += 1,
+            _ => {}
+        }
+    }
+}

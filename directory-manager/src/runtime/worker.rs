@@ -1,0 +1,94 @@
+//! The thread on which a component's store runs, so that storage and hooks never block its actor.
+
+use std::collections::VecDeque;
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{Receiver, Sender};
+use std::time::{Duration, SystemTime};
+
+use actix::Addr;
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, Result, Time};
+
+use super::{ComponentActor, Input};
+use crate::machine::{Done, Job, JobId};
+use crate::store::{DiskStorage, Ledger};
+
+/// Rhai copies and drops values recursively, and a script can nest them about as deep as it has
+/// operations. Pages that are never touched cost nothing.
+pub(super) const STACK_BYTES: usize = 256 << 20;
+
+/// Whatever keeps the contract of [`Job`].
+pub(crate) trait Store: Send + 'static {
+    /// Runs one or more jobs from the front of the queue.
+    fn step(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)>;
+
+    fn redefine(&mut self, spec: &ComponentSpec) -> Result<()>;
+
+    /// Whether a write has failed.
+    fn has_failed(&self) -> bool;
+}
+
+impl Store for Ledger<DiskStorage> {
+    fn step(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
+        Ledger::step(self, jobs, wall_ms)
+    }
+
+    fn redefine(&mut self, spec: &ComponentSpec) -> Result<()> {
+        Ledger::redefine(self, spec)
+    }
+
+    fn has_failed(&self) -> bool {
+        self.is_poisoned()
+    }
+}
+
+pub(super) enum Work {
+    Jobs(Vec<(JobId, Job)>),
+    Redefine(ComponentSpec, Sender<Result<()>>),
+}
+
+/// The time since the Unix epoch. The wall clock is read once, so that setting it while the
+/// process runs expires no record.
+pub(super) fn wall_clock() -> Duration {
+    static START: LazyLock<(Duration, Time)> =
+        LazyLock::new(|| (SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), Time::now()));
+    START.0 + (Time::now() - START.1)
+}
+
+/// Works until every sender is gone and every job is done.
+pub(super) fn run(mut store: impl Store, work: &Receiver<Work>, actor: &Addr<ComponentActor>, failed: &AtomicBool) {
+    let _alarm = PanicAlarm { actor, failed };
+    let mut jobs = VecDeque::new();
+    while let Ok(first) = work.recv() {
+        for next in std::iter::once(first).chain(work.try_iter()) {
+            match next {
+                Work::Jobs(more) => jobs.extend(more),
+                Work::Redefine(spec, reply) => {
+                    let _ = reply.send(store.redefine(&spec).map(|()| actor.do_send(Input::Redefine(spec))));
+                }
+            }
+        }
+        while !jobs.is_empty() {
+            let results = store.step(&mut jobs, u64::try_from(wall_clock().as_millis()).unwrap_or(u64::MAX));
+            if store.has_failed() && !failed.swap(true, Ordering::Relaxed) {
+                tracing::error!("a write to the data folder failed: mend the cause and restart the directory");
+            }
+            actor.do_send(Input::Done(results));
+        }
+    }
+}
+
+/// Should the store panic, its clients are cut off instead of waiting for ever.
+struct PanicAlarm<'a> {
+    actor: &'a Addr<ComponentActor>,
+    failed: &'a AtomicBool,
+}
+
+impl Drop for PanicAlarm<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.failed.store(true, Ordering::Relaxed);
+            self.actor.do_send(Input::Stop(Error::new(ErrorKind::Disconnected, "the component's store has crashed")));
+        }
+    }
+}

@@ -1,0 +1,269 @@
+//! A storage on fjall. All components share one keyspace, and so one journal.
+//!
+//! A key is a table's byte, the component's name, then the row's own key. Values are CBOR.
+
+use std::collections::BTreeMap;
+use std::fmt::Display;
+use std::ops::Range;
+use std::path::Path;
+use std::time::Duration;
+
+use fjall::{Database, Keyspace, KeyspaceCreateOptions, OwnedWriteBatch, PersistMode};
+use flecc_protocol::message::{ClientId, Outcome, PushId};
+use flecc_protocol::wire::to_bytes;
+use flecc_protocol::{
+    Address, Bound, ComponentSpec, Domain, Error, ErrorKind, Item, Key, Name, PropertySet, Result, Versioned,
+};
+use minicbor::{Decode, Encode};
+
+use super::{Batch, Head, Pusher, Storage};
+use crate::machine::Roster;
+
+#[derive(Clone, Copy)]
+#[repr(u8)]
+enum Table {
+    Spec = b's',
+    Head = b'h',
+    Items = b'i',
+    Deletions = b'd',
+    Outcomes = b'o',
+    Pushers = b'p',
+    Roster = b'r',
+}
+
+// What follows a property's name, in the order of `Key`.
+const INTEGER: u8 = 1;
+const STRING: u8 = 2;
+const PAST_ALL_KEYS: u8 = 3;
+
+const SIGN_BIT: u64 = 1 << 63;
+
+/// The fjall database of a data folder.
+#[derive(Clone)]
+pub(super) struct Disk {
+    rows: Keyspace,
+    database: Database,
+}
+
+impl Disk {
+    pub fn open(path: &Path) -> Result<Self> {
+        let database = Database::builder(path).open().map_err(failed)?;
+        let rows = database.keyspace("flecc", KeyspaceCreateOptions::default).map_err(failed)?;
+        // A killed process may have left a batch that can be read but was never synced.
+        database.persist(PersistMode::SyncAll).map_err(failed)?;
+        Ok(Self { rows, database })
+    }
+
+    pub fn specs(&self) -> Result<BTreeMap<Name, ComponentSpec>> {
+        self.table(&[Table::Spec as u8], |key| Some(split_name(key)?.0))
+    }
+
+    fn get<V: for<'b> Decode<'b, ()>>(&self, key: &[u8]) -> Result<Option<V>> {
+        self.rows.get(key).map_err(failed)?.map(|bytes| minicbor::decode(&bytes).map_err(damaged)).transpose()
+    }
+
+    /// Every row under `prefix`, with the rest of its key read by `parse`.
+    fn table<K: Ord, V: for<'b> Decode<'b, ()>>(
+        &self,
+        prefix: &[u8],
+        parse: impl Fn(&[u8]) -> Option<K>,
+    ) -> Result<BTreeMap<K, V>> {
+        self.rows.prefix(prefix).map(|row| read_row(row, prefix.len(), &parse)).collect()
+    }
+}
+
+fn read_row<K, V: for<'b> Decode<'b, ()>>(
+    row: fjall::Guard,
+    prefix_bytes: usize,
+    parse: impl Fn(&[u8]) -> Option<K>,
+) -> Result<(K, V)> {
+    let (key, value) = row.into_inner().map_err(failed)?;
+    let key = key.get(prefix_bytes..).and_then(parse).ok_or_else(|| damaged("a key is malformed"))?;
+    Ok((key, minicbor::decode(&value).map_err(damaged)?))
+}
+
+/// One component's rows in a [`Folder`](super::Folder).
+pub struct DiskStorage {
+    disk: Disk,
+    component: Name,
+}
+
+impl DiskStorage {
+    pub(super) fn new(disk: Disk, component: Name) -> Self {
+        Self { disk, component }
+    }
+
+    fn key(&self, table: Table, rest: &[u8]) -> Vec<u8> {
+        let mut key = Vec::with_capacity(64);
+        key.push(table as u8);
+        push_name(&mut key, &self.component);
+        key.extend(rest);
+        key
+    }
+
+    fn property_key(&self, table: Table, property: &Name) -> Vec<u8> {
+        let mut key = self.key(table, &[]);
+        push_name(&mut key, property);
+        key
+    }
+
+    fn address_key(&self, table: Table, address: &Address) -> Vec<u8> {
+        with_key(self.property_key(table, &address.property), &address.key)
+    }
+
+    fn push_key(&self, client: ClientId, sequence: u64) -> Vec<u8> {
+        let mut key = self.key(Table::Outcomes, &client.0);
+        key.extend(sequence.to_be_bytes());
+        key
+    }
+
+    fn scan_range(&self, property: &Name, range: &Range<Bound>, mut found: impl FnMut(Key, Versioned)) -> Result<()> {
+        let prefix = self.property_key(Table::Items, property);
+        // An iterator would step over every overwritten version of a busy item.
+        if let (Some(min), Some(max)) = Domain::ends(range)
+            && min == max
+        {
+            self.disk.get(&with_key(prefix, &min))?.into_iter().for_each(|item| found(min.clone(), item));
+            return Ok(());
+        }
+        let place = |bound: &Bound| match bound {
+            Bound::Start => prefix.clone(),
+            Bound::Before(key) => with_key(prefix.clone(), key),
+            Bound::End => [&prefix[..], &[PAST_ALL_KEYS]].concat(),
+        };
+        for row in self.disk.rows.range(place(&range.start)..place(&range.end)) {
+            let (key, item) = read_row(row, prefix.len(), parse_key)?;
+            found(key, item);
+        }
+        Ok(())
+    }
+
+    fn stage<K, V: Encode<()>>(
+        &self,
+        writes: &mut OwnedWriteBatch,
+        rows: &BTreeMap<K, Option<V>>,
+        key: impl Fn(&K) -> Vec<u8>,
+    ) {
+        for (row, value) in rows {
+            match value {
+                Some(value) => writes.insert(&self.disk.rows, key(row), to_bytes(value)),
+                None => writes.remove(&self.disk.rows, key(row)),
+            }
+        }
+    }
+}
+
+impl Storage for DiskStorage {
+    fn head(&self) -> Result<Option<Head>> {
+        self.disk.get(&self.key(Table::Head, &[]))
+    }
+
+    fn get(&self, address: &Address) -> Result<Option<Versioned>> {
+        self.disk.get(&self.address_key(Table::Items, address))
+    }
+
+    fn scan(&self, scope: &PropertySet, since: u64) -> Result<Vec<Item>> {
+        let mut items = Vec::new();
+        for (property, range) in scope.ranges() {
+            self.scan_range(property, range, |key, Versioned { version, value }| {
+                items.extend((version > since).then(|| Item::new(Address::new(property, key), version, Some(value))));
+            })?;
+        }
+        Ok(items)
+    }
+
+    fn deletions(&self) -> Result<BTreeMap<Address, u64>> {
+        self.disk.table(&self.key(Table::Deletions, &[]), |key| {
+            let (property, key) = split_name(key)?;
+            Some(Address::new(property, parse_key(key)?))
+        })
+    }
+
+    fn outcome(&self, push: PushId) -> Result<Option<Outcome>> {
+        self.disk.get(&self.push_key(push.client, push.sequence))
+    }
+
+    fn recorded(&self, client: ClientId, sequences: Range<u64>) -> Result<Vec<PushId>> {
+        let rows = self.disk.rows.range(self.push_key(client, sequences.start)..self.push_key(client, sequences.end));
+        rows.map(|row| {
+            let key = row.key().map_err(failed)?;
+            let sequence = key.last_chunk().ok_or_else(|| damaged("a key is malformed"))?;
+            Ok(PushId { client, sequence: u64::from_be_bytes(*sequence) })
+        })
+        .collect()
+    }
+
+    fn pushers(&self) -> Result<BTreeMap<ClientId, Pusher>> {
+        self.disk.table(&self.key(Table::Pushers, &[]), parse_client)
+    }
+
+    fn roster(&self) -> Result<Roster> {
+        self.disk.table::<_, Duration>(&self.key(Table::Roster, &[]), parse_client)
+    }
+
+    fn write(&mut self, batch: &Batch) -> Result<()> {
+        let mut writes = self.disk.database.batch().durability(Some(PersistMode::SyncData));
+        if let Some(head) = &batch.head {
+            writes.insert(&self.disk.rows, self.key(Table::Head, &[]), to_bytes(head));
+        }
+        if let Some(spec) = &batch.spec {
+            writes.insert(&self.disk.rows, self.key(Table::Spec, &[]), to_bytes(spec));
+        }
+        self.stage(&mut writes, &batch.items, |address| self.address_key(Table::Items, address));
+        self.stage(&mut writes, &batch.deletions, |address| self.address_key(Table::Deletions, address));
+        self.stage(&mut writes, &batch.outcomes, |push| self.push_key(push.client, push.sequence));
+        self.stage(&mut writes, &batch.pushers, |client| self.key(Table::Pushers, &client.0));
+        self.stage(&mut writes, &batch.roster, |client| self.key(Table::Roster, &client.0));
+        writes.commit().map_err(failed)
+    }
+}
+
+/// The settings keep a name far shorter than its two bytes of length allow.
+fn push_name(key: &mut Vec<u8>, name: &str) {
+    key.extend((name.len() as u16).to_be_bytes());
+    key.extend(name.as_bytes());
+}
+
+fn split_name(bytes: &[u8]) -> Option<(Name, &[u8])> {
+    let (length, rest) = bytes.split_first_chunk()?;
+    let (name, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
+    Some((str::from_utf8(name).ok()?.into(), rest))
+}
+
+/// With its sign bit flipped, an integer's bytes sort as it does.
+fn with_key(mut bytes: Vec<u8>, key: &Key) -> Vec<u8> {
+    match key {
+        Key::Integer(number) => {
+            bytes.push(INTEGER);
+            bytes.extend((number.cast_unsigned() ^ SIGN_BIT).to_be_bytes());
+        }
+        Key::String(text) => {
+            bytes.push(STRING);
+            bytes.extend(text.as_bytes());
+        }
+    }
+    bytes
+}
+
+fn parse_key(bytes: &[u8]) -> Option<Key> {
+    match bytes.split_first()? {
+        (&INTEGER, number) => Some((u64::from_be_bytes(number.try_into().ok()?) ^ SIGN_BIT).cast_signed().into()),
+        (&STRING, text) => str::from_utf8(text).ok().map(Key::from),
+        _ => None,
+    }
+}
+
+fn parse_client(bytes: &[u8]) -> Option<ClientId> {
+    bytes.try_into().ok().map(ClientId)
+}
+
+fn failed(cause: fjall::Error) -> Error {
+    match cause {
+        fjall::Error::Io(cause) => Error::new(ErrorKind::Storage, format!("the store failed: {cause}")),
+        cause => Error::new(ErrorKind::Storage, format!("the store failed: {cause:?}")),
+    }
+}
+
+fn damaged(cause: impl Display) -> Error {
+    Error::new(ErrorKind::Storage, format!("the stored data is damaged: {cause}"))
+}

@@ -1,0 +1,221 @@
+//! Runs the state machine's jobs against a storage, with one synced write for all that are queued.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use flecc_protocol::message::{Delta, Fetch, Outcome, Push, PushId};
+use flecc_protocol::{Address, Change, ComponentSpec, Error, ErrorKind, Item, Result, Value, Versioned};
+
+use super::history::History;
+use super::merge::{Policies, check_change};
+use super::records::{Past, Records};
+use super::{Batch, Head, Storage};
+use crate::Settings;
+use crate::machine::{Done, Job, JobId, Roster};
+
+/// A write has failed, so what is in memory may be ahead of the storage or behind it. Only
+/// reopening tells which.
+#[derive(Clone, Debug, Hash)]
+struct Poison {
+    error: Error,
+    /// The pushes of that write.
+    doubtful: BTreeSet<PushId>,
+}
+
+impl Poison {
+    fn outcome_unknown(&self) -> Outcome {
+        let message = format!("the push may have been committed: {}", self.error);
+        Outcome::failed(Error::new(ErrorKind::OutcomeUnknown, message))
+    }
+}
+
+/// One component of the built-in store. It keeps the contract of [`Job`].
+#[derive(Clone, Debug, Hash)]
+pub struct Ledger<S> {
+    storage: S,
+    policies: Policies,
+    history: History,
+    records: Records,
+    poison: Option<Poison>,
+}
+
+impl<S: Storage> Ledger<S> {
+    /// Opens the component, or if the storage is empty creates it in `fresh_epoch`.
+    pub fn open(mut storage: S, spec: &ComponentSpec, settings: &Settings, fresh_epoch: u64) -> Result<Self> {
+        let policies = Policies::compile(spec, &settings.limits)?;
+        let stored = storage.head()?;
+        let head = stored.unwrap_or(Head { epoch: fresh_epoch, version: 0, floor: 0 });
+        if stored.is_none() {
+            storage.write(&Batch { head: Some(head), spec: Some(spec.clone()), ..Batch::default() })?;
+        }
+        let history = History::new(head, storage.deletions()?, settings.retained_deletions);
+        let records = Records::new(storage.pushers()?, head.epoch, settings.push_retention);
+        Ok(Self { storage, policies, history, records, poison: None })
+    }
+
+    pub fn head(&self) -> Head {
+        self.history.head()
+    }
+
+    pub fn roster(&self) -> Result<Roster> {
+        self.storage.roster()
+    }
+
+    pub fn storage(&self) -> &S {
+        &self.storage
+    }
+
+    /// For setting faults. Writing through this leaves the ledger out of step.
+    pub fn storage_mut(&mut self) -> &mut S {
+        &mut self.storage
+    }
+
+    /// Whether a write has failed, after which nothing is read or written.
+    pub fn is_poisoned(&self) -> bool {
+        self.poison.is_some()
+    }
+
+    /// Stores a declaration that has passed [`ComponentSpec::check`], if its scripts compile.
+    pub fn redefine(&mut self, spec: &ComponentSpec) -> Result<()> {
+        let policies = Policies::compile(spec, self.policies.limits())?;
+        self.write(&Batch { spec: Some(spec.clone()), ..Batch::default() })?;
+        self.policies = policies;
+        Ok(())
+    }
+
+    /// Runs all the jobs, and gives their results in order of effect. `wall_ms` counts from the
+    /// Unix epoch.
+    pub fn execute(&mut self, jobs: impl IntoIterator<Item = (JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
+        let mut jobs = VecDeque::from_iter(jobs);
+        let mut results = self.step(&mut jobs, wall_ms);
+        results.append(&mut self.step(&mut jobs, wall_ms));
+        results
+    }
+
+    /// Runs the reads at the front of the queue, which need wait for no sync; or if there are none,
+    /// the whole queue with one write.
+    pub fn step(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
+        let leading = jobs.iter().take_while(|(_, job)| matches!(job, Job::Read { enrol: None, .. })).count();
+        let count = if leading > 0 { leading } else { jobs.len() };
+        let (mut batch, mut results, mut reads, mut pushes) = (Batch::default(), Vec::new(), Vec::new(), Vec::new());
+        for (job_id, job) in jobs.drain(..count) {
+            match job {
+                Job::Read { fetch, enrol } => {
+                    batch.roster.extend(enrol.map(|(client, term)| (client, Some(term))));
+                    reads.push((job_id, fetch));
+                }
+                Job::Commit { client, push, refusal } => {
+                    let id = PushId { client, sequence: push.sequence };
+                    pushes.push(results.len());
+                    results.push((job_id, self.commit(&mut batch, id, &push, refusal, wall_ms)));
+                }
+                // The built-in store has no owner, so there is no section to run.
+                Job::Own { .. } => results.push((job_id, Done::Own { changed: Vec::new() })),
+                Job::Dismiss(clients) => {
+                    batch.roster.extend(clients.into_iter().map(|client| (client, None)));
+                    results.push((job_id, Done::Dismiss));
+                }
+            }
+        }
+        if !self.is_poisoned() && self.write(&batch).is_err() {
+            pushes.into_iter().for_each(|index| self.cast_doubt(&mut results[index].1));
+        }
+        results.extend(reads.into_iter().map(|(job_id, fetch)| (job_id, Done::Read(self.read(fetch)))));
+        results
+    }
+
+    fn check_poison(&self) -> Result<()> {
+        self.poison.as_ref().map_or(Ok(()), |poison| Err(poison.error.clone()))
+    }
+
+    fn write(&mut self, batch: &Batch) -> Result<()> {
+        self.check_poison()?;
+        if !batch.is_empty()
+            && let Err(cause) = self.storage.write(batch)
+        {
+            let message = format!("a write failed, and the store serves nothing until it is reopened: {cause}");
+            let doubtful = batch.outcomes.keys().copied().collect();
+            self.poison = Some(Poison { error: Error::new(ErrorKind::Storage, message), doubtful });
+        }
+        self.check_poison()
+    }
+
+    fn cast_doubt(&self, done: &mut Done) {
+        if let (Done::Commit { outcome, .. }, Some(poison)) = (done, &self.poison) {
+            *outcome = poison.outcome_unknown();
+        }
+    }
+
+    fn read(&self, fetch: Fetch) -> Result<Delta> {
+        self.check_poison()?;
+        self.history.delta(fetch, |scope, since| self.storage.scan(scope, since))
+    }
+
+    fn commit(&mut self, batch: &mut Batch, id: PushId, push: &Push, refusal: Option<Error>, wall_ms: u64) -> Done {
+        let unchanged = |outcome| Done::Commit { outcome, changed: Vec::new() };
+        if let Some(poison) = self.poison.as_ref().filter(|poison| poison.doubtful.contains(&id)) {
+            return unchanged(poison.outcome_unknown());
+        }
+        let refusal = refusal.or_else(|| self.check_poison().err());
+        let outcome = match (self.records.past(&self.storage, batch, id, push), refusal) {
+            (Ok(Past::New), None) => return self.run(batch, id, push, wall_ms),
+            (Ok(Past::Ran(Outcome::Failed { error, .. })), None) => self.rejection(batch, push, error),
+            (Ok(Past::Ran(outcome)), _) => outcome,
+            (Ok(Past::New), Some(error)) | (Ok(Past::Settled(error) | Past::Forgotten(error)), _) => {
+                Outcome::failed(error)
+            }
+            (Err(cause), _) if push.resent.is_some() => {
+                let message = format!("the push may have been committed, and its record cannot be read: {cause}");
+                Outcome::failed(Error::new(ErrorKind::OutcomeUnknown, message))
+            }
+            (Err(error), _) => Outcome::failed(error),
+        };
+        unchanged(outcome)
+    }
+
+    /// Stages a push that has not run before, with its record.
+    fn run(&mut self, batch: &mut Batch, id: PushId, push: &Push, wall_ms: u64) -> Done {
+        let merged = (self.records.settle(&self.storage, batch, id.client, push, wall_ms))
+            .and_then(|()| push.changes.iter().map(|change| self.merge(batch, push, change)).collect());
+        let (outcome, changed) = match merged {
+            Ok(values) => {
+                (self.stage(batch, push, values), push.changes.iter().map(|change| change.address.clone()).collect())
+            }
+            Err(error) => (self.rejection(batch, push, error), Vec::new()),
+        };
+        Records::record(batch, id, &outcome);
+        Done::Commit { outcome, changed }
+    }
+
+    fn merge(&self, batch: &Batch, push: &Push, change: &Change) -> Result<Option<Value>> {
+        let current = self.current(batch, &change.address)?;
+        let stale = check_change(change, current.as_ref(), push.fence.is_some(), self.policies.limits())?;
+        self.policies.merge(change, current.as_ref().map(|current| &current.value), stale)
+    }
+
+    fn stage(&mut self, batch: &mut Batch, push: &Push, values: Vec<Option<Value>>) -> Outcome {
+        let items = push.changes.iter().zip(&values).map(|(change, value)| (&change.address, value.is_some()));
+        let version = self.history.commit(items, &mut batch.deletions);
+        batch.head = Some(self.history.head());
+        let mut altered = Vec::new();
+        for (change, mut value) in push.changes.iter().zip(values) {
+            if Value::same(value.as_ref(), change.value.as_ref()) {
+                value.clone_from(&change.value);
+            } else {
+                altered.push(Item::new(change.address.clone(), version, value.clone()));
+            }
+            batch.items.insert(change.address.clone(), value.map(|value| Versioned { version, value }));
+        }
+        Outcome::Committed { version, altered }
+    }
+
+    fn rejection(&self, batch: &Batch, push: &Push, error: Error) -> Outcome {
+        let items = push.changes.iter().map(|Change { address, .. }| {
+            self.current(batch, address).map(|current| self.history.item(address, current))
+        });
+        Outcome::Failed { error, current: items.collect::<Result<_>>().unwrap_or_default() }
+    }
+
+    fn current(&self, batch: &Batch, address: &Address) -> Result<Option<Versioned>> {
+        batch.items.get(address).map_or_else(|| self.storage.get(address), |staged| Ok(staged.clone()))
+    }
+}

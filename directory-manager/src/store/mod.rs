@@ -1,0 +1,17 @@
+//! The built-in store: a [`Ledger`], which has all the logic and performs no I/O of its own, over
+//! a [`Storage`], which only keeps what it is given.
+
+mod disk;
+mod folder;
+pub(crate) mod history;
+mod ledger;
+mod memory;
+pub(crate) mod merge;
+pub(crate) mod records;
+mod storage;
+
+pub use disk::DiskStorage;
+pub use folder::{FORMAT_VERSION, Folder};
+pub use ledger::Ledger;
+pub use memory::{Fault, MemoryStorage};
+pub use storage::{Batch, Head, Pusher, Storage};

@@ -1,0 +1,111 @@
+//! The outcomes of pushes, which make each run exactly once.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::time::Duration;
+
+use flecc_protocol::message::{ClientId, Outcome, Push, PushId};
+use flecc_protocol::{Error, ErrorKind, Result};
+
+use super::{Batch, Pusher, Storage};
+
+/// What is known of a push.
+pub enum Past {
+    /// It has not run.
+    New,
+    /// It ran, and ended so. A failure comes without its items.
+    Ran(Outcome),
+    /// It may have run, and must not run again.
+    Settled(Error),
+    /// It may have run at a time of which there are no records.
+    Forgotten(Error),
+}
+
+/// The records are in a storage, overlaid by the batch that is being staged.
+#[derive(Clone, Debug, Hash)]
+pub struct Records {
+    pushers: BTreeMap<ClientId, Pusher>,
+    epoch: u64,
+    retention_ms: u64,
+    next_sweep_ms: u64,
+}
+
+impl Records {
+    pub fn new(pushers: BTreeMap<ClientId, Pusher>, epoch: u64, retention: Duration) -> Self {
+        let retention_ms = u64::try_from(retention.as_millis()).unwrap_or(u64::MAX);
+        Self { pushers, epoch, retention_ms, next_sweep_ms: 0 }
+    }
+
+    pub fn past(&self, storage: &impl Storage, batch: &Batch, id: PushId, push: &Push) -> Result<Past> {
+        let unknown = |why| Error::new(ErrorKind::OutcomeUnknown, format!("the push may have been committed: {why}"));
+        if self.pushers.get(&id.client).is_some_and(|pusher| id.sequence < pusher.settled_below) {
+            return Ok(Past::Settled(unknown("its client has settled it, and its record is gone")));
+        }
+        let record = batch.outcomes.get(&id).map_or_else(|| storage.outcome(id), |staged| Ok(staged.clone()))?;
+        // The age is by the client's clock and leaves out the time in transit, hence the margin.
+        let trusted_ms = self.retention_ms - self.retention_ms / 10;
+        Ok(match (record, push.resent) {
+            (Some(outcome), _) => Past::Ran(outcome),
+            (None, Some(resent)) if resent.epoch != self.epoch => {
+                Past::Forgotten(unknown("it was first sent before the component started anew"))
+            }
+            (None, Some(resent)) if resent.age_ms >= trusted_ms => {
+                Past::Forgotten(unknown("it was first sent longer ago than outcomes are kept"))
+            }
+            (None, _) => Past::New,
+        })
+    }
+
+    /// Notes that the client is pushing, and stages the removal of the records that it has settled.
+    pub fn settle(
+        &mut self,
+        storage: &impl Storage,
+        batch: &mut Batch,
+        client: ClientId,
+        push: &Push,
+        wall_ms: u64,
+    ) -> Result<()> {
+        let earlier = self.pushers.get(&client).copied().unwrap_or_default();
+        let settled_below = push.settled_below.min(push.sequence).max(earlier.settled_below);
+        prune(storage, batch, client, earlier.settled_below..settled_below)?;
+        let pusher = Pusher { settled_below, active_ms: wall_ms.max(earlier.active_ms) };
+        self.pushers.insert(client, pusher);
+        batch.pushers.insert(client, Some(pusher));
+        self.expire(storage, batch, wall_ms)
+    }
+
+    /// Stages a push's record.
+    pub fn record(batch: &mut Batch, id: PushId, outcome: &Outcome) {
+        let record = match outcome {
+            Outcome::Failed { error, .. } => Outcome::failed(error.clone()),
+            committed => committed.clone(),
+        };
+        batch.outcomes.insert(id, Some(record));
+    }
+
+    /// From time to time, stages the removal of the clients that have been idle for too long.
+    fn expire(&mut self, storage: &impl Storage, batch: &mut Batch, wall_ms: u64) -> Result<()> {
+        if wall_ms < self.next_sweep_ms {
+            return Ok(());
+        }
+        self.next_sweep_ms = wall_ms.saturating_add(self.retention_ms / 16);
+        let idle = self.pushers.iter().filter(|(_, own)| wall_ms.saturating_sub(own.active_ms) > self.retention_ms);
+        for (client, first) in idle.map(|(client, own)| (*client, own.settled_below)).collect::<Vec<_>>() {
+            prune(storage, batch, client, first..u64::MAX)?;
+            self.pushers.remove(&client);
+            batch.pushers.insert(client, None);
+        }
+        Ok(())
+    }
+}
+
+fn prune(storage: &impl Storage, batch: &mut Batch, client: ClientId, sequences: Range<u64>) -> Result<()> {
+    if sequences.is_empty() {
+        return Ok(());
+    }
+    let staged = PushId { client, sequence: sequences.start }..PushId { client, sequence: sequences.end };
+    let stored = storage.recorded(client, sequences)?;
+    batch.outcomes.range_mut(staged).for_each(|(_, record)| *record = None);
+    batch.outcomes.extend(stored.into_iter().map(|id| (id, None)));
+    Ok(())
+}

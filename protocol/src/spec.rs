@@ -1,10 +1,10 @@
 //! What a component declares: its properties, their merge policies and the static map.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use minicbor::{Decode, Encode};
 
-use crate::{Address, Error, ErrorKind, Key, KeyType, Limits, Name, PropertySet, Result};
+use crate::{Address, Error, ErrorKind, Key, KeyType, Limits, Name, PropertySet, Result, Value};
 
 /// How the built-in store combines a change with an item's current value.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
@@ -126,7 +126,12 @@ impl ComponentSpec {
     #[doc(hidden)]
     pub fn schema(&self, limits: &Limits) -> Schema {
         let key_types = self.properties().map(|(name, spec)| (name.clone(), spec.key_type)).collect();
-        Schema { key_types, limits: limits.clone() }
+        let by_fields = self.properties().filter(|(_, spec)| spec.merge == MergePolicy::Fields);
+        Schema {
+            key_types,
+            limits: limits.clone(),
+            merged_by_fields: by_fields.map(|(name, _)| name.clone()).collect(),
+        }
     }
 
     /// Checks all but the scripts, and that the declaration may replace `earlier`.
@@ -169,9 +174,20 @@ pub struct Schema {
     /// The directory's limits.
     #[n(1)]
     pub limits: Limits,
+    /// The properties whose policy is [`MergePolicy::Fields`].
+    #[n(2)]
+    pub merged_by_fields: BTreeSet<Name>,
 }
 
 impl Schema {
+    /// Whether writing `new` over `old` would change nothing. A view that keeps only some fields
+    /// of an item extracts only those, and that alone is no change.
+    pub fn is_unchanged(&self, property: &str, old: Option<&Value>, new: Option<&Value>) -> bool {
+        Value::same(old, new)
+            || (self.merged_by_fields.contains(property)
+                && old.zip(new).is_some_and(|(old, new)| old.has_fields_of(new)))
+    }
+
     /// Every item that the component can have.
     pub fn everything(&self) -> PropertySet {
         self.key_types.keys().fold(PropertySet::new(), |set, name| set.with(name, ..))
@@ -185,8 +201,8 @@ impl Schema {
             domain.check().map_err(|error| Error::new(error.kind(), format!("property {name:?}: {error}")))?;
             // A domain's keys are all of one type, so its first range speaks for the rest.
             if let Some(range) = domain.ranges().first() {
-                let (min, max) = crate::Domain::ends(range);
-                let key = min.or(max).or_else(|| range.end.key().cloned());
+                let key = range.start.key().cloned().or_else(|| crate::Domain::ends(range).1);
+                let key = key.or_else(|| range.end.key().cloned());
                 key.map_or(Ok(()), |key| self.check_key_type(name, &key))?;
             }
         }

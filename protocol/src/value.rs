@@ -60,6 +60,13 @@ impl Value {
         }
     }
 
+    /// Whether both are objects, and each field of `part` is the same here.
+    pub(crate) fn has_fields_of(&self, part: &Self) -> bool {
+        both(&self.0, &part.0, |own: BTreeMap<String, &RawValue>, part| {
+            part.iter().all(|(name, theirs)| own.get(name).is_some_and(|own| same_json(own.get(), theirs.get(), 1)))
+        })
+    }
+
     /// Values from the wire are unchecked text until this has passed.
     pub(crate) fn check_syntax(&self) -> Result<()> {
         serde_json::from_str::<IgnoredAny>(&self.0)
@@ -90,11 +97,13 @@ impl Value {
 /// Below this depth different spelling counts as a difference, which bounds the recursion.
 const COMPARED_DEPTH: usize = 256;
 
+/// Whether both texts parse as `T` and then pass `test`.
+fn both<'a, T: Deserialize<'a>>(a: &'a str, b: &'a str, test: impl FnOnce(T, T) -> bool) -> bool {
+    let parsed = serde_json::from_str(a).ok().zip(serde_json::from_str(b).ok());
+    parsed.is_some_and(|(a, b)| test(a, b))
+}
+
 fn same_json(a: &str, b: &str, depth: usize) -> bool {
-    fn both<'a, T: Deserialize<'a>>(a: &'a str, b: &'a str, same: impl FnOnce(T, T) -> bool) -> bool {
-        let parsed = serde_json::from_str(a).ok().zip(serde_json::from_str(b).ok());
-        parsed.is_some_and(|(a, b)| same(a, b))
-    }
     if a == b {
         return true;
     }

@@ -1,0 +1,170 @@
+//! When a section may begin, and when a read may skip the queue.
+
+use std::sync::Arc;
+
+use flecc_protocol::message::Access;
+use flecc_protocol::{Error, ErrorKind, PropertySet, Time};
+
+use super::link::Link;
+use super::sections::{Admitted, Waiting};
+use super::view::{Phase, View};
+use super::{CallId, Reply, Scope};
+use crate::Commit;
+
+enum Verdict {
+    Admit,
+    Wait,
+    Refuse(Error),
+}
+
+impl View {
+    pub fn admit_sections(&mut self, link: &mut Link) {
+        if self.switches.holds_sections() {
+            return;
+        }
+        let mut next = 0;
+        while let Some((&call, section)) = self.sections.waiting.range(next..).next() {
+            next = call + 1;
+            if section.request.is_some_and(|request| self.grants.is_requested(request)) {
+                continue;
+            }
+            let (access, whole) = (section.access, section.scope.is_none());
+            let scope = self.scope_of(section).clone();
+            let result = match self.judge(link, call, access, &scope) {
+                Verdict::Wait => continue,
+                Verdict::Refuse(error) => Err(error),
+                Verdict::Admit => {
+                    let lease = link.lease().filter(|_| self.is_strong());
+                    self.sections.admitted.insert(call, Admitted { access, scope, whole, lease, running: false });
+                    Ok(Reply::default())
+                }
+            };
+            self.sections.waiting.remove(&call);
+            link.complete(call, result);
+        }
+    }
+
+    fn scope_of<'a>(&'a self, section: &'a Waiting) -> &'a Arc<PropertySet> {
+        section.scope.as_ref().unwrap_or(&self.config.properties)
+    }
+
+    /// Decides on one section, and sets in motion whatever it must wait for.
+    fn judge(&mut self, link: &mut Link, call: CallId, access: Access, scope: &Arc<PropertySet>) -> Verdict {
+        let properties = &self.config.properties;
+        if !Arc::ptr_eq(properties, scope) && !properties.covers(scope) {
+            let message = format!("{} is outside the view's properties, {properties}", scope.difference(properties));
+            return Verdict::Refuse(Error::new(ErrorKind::OutOfScope, message));
+        }
+        let clashes =
+            |other: Access, theirs: &PropertySet| access.max(other) == Access::Write && theirs.overlaps(scope);
+        if self.sections.any_under_way(clashes) {
+            return Verdict::Wait;
+        }
+        // Strong sections take turns, so that a stream of small ones cannot starve a wide one.
+        if self.is_strong()
+            && self.sections.waiting.range(..call).any(|(_, other)| clashes(other.access, self.scope_of(other)))
+        {
+            return Verdict::Wait;
+        }
+        if access == Access::Write && self.defers() {
+            let limit = link.schema.limits.backlog_bytes;
+            if self.events.rejected_bytes() >= limit {
+                let message = format!("{limit} bytes of rejected changes are waiting for the application to take them");
+                return Verdict::Refuse(Error::new(ErrorKind::Overloaded, message));
+            }
+            if self.is_at_max_pending() || self.replica.backlog.bytes() + self.events.rejected_bytes() >= limit {
+                self.flush(link);
+                return Verdict::Wait;
+            }
+        }
+        let ready = if self.is_strong() {
+            self.strong_is_ready(link, call, access, scope)
+        } else {
+            self.weak_is_ready(call, scope)
+        };
+        if ready { Verdict::Admit } else { Verdict::Wait }
+    }
+
+    /// Whether a write section returns before its changes are committed.
+    pub fn defers(&self) -> bool {
+        !self.is_strong() || self.config.commit == Commit::Deferred
+    }
+
+    fn is_at_max_pending(&self) -> bool {
+        self.config.max_pending.is_some_and(|most| {
+            let writing = self.sections.admitted.values().filter(|section| section.access == Access::Write).count();
+            self.replica.backlog.sections() + writing >= most
+        })
+    }
+
+    fn strong_is_ready(&mut self, link: &mut Link, call: CallId, access: Access, scope: &Arc<PropertySet>) -> bool {
+        if self.has_leftovers() || self.is_committing(&**scope) || self.grants.is_recalled(access, scope) {
+            return false;
+        }
+        if self.grants.holds(access, &**scope) && !self.replica.is_missing(&**scope) {
+            return link.lease().is_some();
+        }
+        let request = link.is_active().then(|| self.request_grant(link, access, scope));
+        self.sections.waiting.entry(call).and_modify(|section| section.request = request);
+        false
+    }
+
+    fn weak_is_ready(&mut self, call: CallId, scope: &PropertySet) -> bool {
+        let fresh_with = self.sections.waiting.get(&call).and_then(|section| section.fresh_with);
+        let ready = !self.replica.is_missing(scope) && fresh_with.is_none_or(|pull| self.pulls.has_done(pull));
+        if !ready {
+            self.pulls.keep_going();
+        }
+        ready
+    }
+
+    /// Nobody may see a durable commit's values before its acknowledgement.
+    fn is_committing(&self, scope: &impl Scope) -> bool {
+        !self.defers() && self.replica.backlog.sent_in(scope)
+    }
+
+    /// What a section that ran out of time was waiting for.
+    pub fn obstacle(&self, section: &Waiting) -> String {
+        let scope = self.scope_of(section);
+        if self.switches.holds_sections() {
+            "waiting for a change of the view's settings".into()
+        } else if section.access == Access::Write && self.defers() && self.has_flushed_changes() {
+            "pushing earlier changes to stay within max_pending and the backlog limit".into()
+        } else if self.is_strong() {
+            format!("waiting for a grant on {scope}")
+        } else if section.fresh_with.is_some() {
+            "pulling to stay within max_staleness".into()
+        } else {
+            format!("waiting for {scope}")
+        }
+    }
+
+    /// When local reads must stop: at the end of the lease, or of the staleness bound.
+    pub fn readable_until(&self, link: &Link) -> Time {
+        match self.phase {
+            Phase::Open if self.is_strong() => link.lease_end(),
+            Phase::Open => self.fresh_until(),
+            Phase::Opening | Phase::Closed => Time::ZERO,
+        }
+    }
+
+    /// Whether the object's `scope` is fit to read as it is, time aside.
+    pub fn shows(&self, link: &Link, scope: &impl Scope) -> bool {
+        scope.fits(&link.schema, &self.config.properties)
+            && !(self.replica.is_merging() || self.replica.is_behind_in(scope) || self.replica.is_missing(scope))
+            && !self.sections.admitted.values().any(|section| section.running && scope.meets(&section.scope))
+            && (!self.is_strong()
+                || (self.grants.holds(Access::Read, scope) && !self.has_leftovers() && !self.is_committing(scope)))
+    }
+
+    /// [`shows`](Self::shows) for the whole view, in time that does not follow its size.
+    pub fn shows_all(&self) -> bool {
+        self.replica.is_loaded()
+            && !(self.replica.is_merging() || self.replica.is_behind())
+            && !self.sections.admitted.values().any(|section| section.running)
+            && (!self.is_strong()
+                || (self.grants.holds_all
+                    && !self.has_leftovers()
+                    && (self.defers() || self.replica.backlog.is_empty())))
+    }
+}

@@ -1,0 +1,132 @@
+//! The grants that a view holds, asks for and gives back.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use flecc_protocol::message::{Access, FromView, RequestId};
+use flecc_protocol::{AddressMap, Error, PropertySet};
+
+use super::Scope;
+use super::link::Link;
+use super::view::View;
+
+#[derive(Clone, Debug, Hash)]
+struct Recall {
+    id: u64,
+    scope: PropertySet,
+    keep_read: bool,
+}
+
+impl Recall {
+    fn stops(&self, access: Access, scope: &PropertySet) -> bool {
+        (access == Access::Write || !self.keep_read) && self.scope.overlaps(scope)
+    }
+}
+
+/// All of this belongs to one connection, and ends with it.
+#[derive(Clone, Debug, Default, Hash)]
+pub(super) struct Grants {
+    readable: AddressMap<()>,
+    writable: AddressMap<()>,
+    /// Whether `readable` covers the view's properties.
+    pub holds_all: bool,
+    /// The number of the last grant received.
+    seen: u64,
+    requests: BTreeMap<RequestId, (Access, Arc<PropertySet>)>,
+    recalls: Vec<Recall>,
+}
+
+impl Grants {
+    pub fn holds(&self, access: Access, scope: &impl Scope) -> bool {
+        scope.is_in(if access == Access::Write { &self.writable } else { &self.readable })
+    }
+
+    pub fn is_recalled(&self, access: Access, scope: &PropertySet) -> bool {
+        self.recalls.iter().any(|recall| recall.stops(access, scope))
+    }
+
+    pub fn is_requested(&self, request: RequestId) -> bool {
+        self.requests.contains_key(&request)
+    }
+}
+
+impl View {
+    /// Asks for a grant, unless a request that would do is on its way.
+    pub fn request_grant(&mut self, link: &mut Link, access: Access, scope: &Arc<PropertySet>) -> RequestId {
+        if let Some((request, _)) =
+            self.grants.requests.iter().find(|(_, (asked, set))| *asked >= access && set.covers(scope))
+        {
+            return *request;
+        }
+        let (request, gather) = (self.next_request(), self.needs_gather(link));
+        self.grants.requests.insert(request, (access, scope.clone()));
+        link.send(self.id, FromView::Acquire { request, fetch: self.replica.fetch(scope), gather, access });
+        request
+    }
+
+    /// Withdraws the requests that no section waits for, so that they hold up nobody.
+    pub fn cancel_idle_requests(&mut self, link: &mut Link) {
+        let awaited = self.sections.awaited_requests();
+        for (request, _) in self.grants.requests.extract_if(.., |request, _| !awaited.contains(request)) {
+            link.send(self.id, FromView::Cancel { request });
+        }
+    }
+
+    pub fn granted(&mut self, link: &mut Link, request: RequestId, scope: &PropertySet, access: Access, number: u64) {
+        self.grants.requests.remove(&request);
+        self.grants.seen = number;
+        self.grants.readable.set(scope, ());
+        if access == Access::Write {
+            self.grants.writable.set(scope, ());
+        }
+        // The view may have gone weak, or narrowed, since it asked.
+        self.release_unwanted(link, scope);
+    }
+
+    pub fn grant_refused(&mut self, link: &mut Link, request: RequestId, error: &Error) {
+        if self.grants.requests.remove(&request).is_some() {
+            self.fail_sections_awaiting(link, request, error);
+        }
+    }
+
+    /// Gives back what the view holds of `scope` and has no use for.
+    pub fn release_unwanted(&mut self, link: &mut Link, scope: &PropertySet) {
+        let unwanted = if self.is_strong() { scope.difference(&self.config.properties) } else { scope.clone() };
+        let held = self.grants.readable.within(&unwanted);
+        if !held.is_empty() {
+            self.release(link, held, false, None);
+        }
+        self.grants.holds_all = self.grants.readable.covers(&self.config.properties);
+    }
+
+    pub fn recalled(&mut self, id: u64, scope: PropertySet, keep_read: bool) {
+        self.grants.recalls.push(Recall { id, scope, keep_read });
+    }
+
+    /// A recall waits for the sections under way in its scope, and for deferred changes to be sent.
+    /// It need not wait for their outcome: the directory takes the push before the release.
+    pub fn answer_recalls(&mut self, link: &mut Link) {
+        for recall in std::mem::take(&mut self.grants.recalls) {
+            let busy = self.sections.any_under_way(|access, scope| recall.stops(access, scope));
+            if !busy && self.replica.backlog.unsent_in(&recall.scope) {
+                // All of them, since those in the scope may have been computed from the others.
+                self.flush(link);
+                self.send_pushes(link);
+            }
+            if busy || self.replica.backlog.unsent_in(&recall.scope) {
+                self.grants.recalls.push(recall);
+            } else {
+                self.release(link, recall.scope, recall.keep_read, Some(recall.id));
+            }
+        }
+    }
+
+    fn release(&mut self, link: &mut Link, scope: PropertySet, keep_read: bool, recall: Option<u64>) {
+        self.grants.writable.remove(&scope);
+        if !keep_read {
+            self.grants.readable.remove(&scope);
+            self.grants.holds_all &= !scope.overlaps(&self.config.properties);
+        }
+        link.send(self.id, FromView::Release { scope, keep_read, grants_seen: self.grants.seen, recall });
+    }
+}

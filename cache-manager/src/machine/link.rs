@@ -1,0 +1,266 @@
+//! The connection and its lease: the client's half of the lease rules.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::time::Duration;
+
+use flecc_protocol::message::{ClientId, FromView, PROTOCOL_VERSION, ToClient, ToDirectory, ViewId};
+use flecc_protocol::{Error, ErrorKind, Name, Result, Schema, Time};
+
+use super::triggers::Sandbox;
+use super::{CallId, Effect, Reply};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+const FIRST_BACKOFF: Duration = Duration::from_millis(20);
+const LONGEST_BACKOFF: Duration = Duration::from_secs(1);
+const RENEWALS_PER_TERM: u32 = 3;
+
+/// A span on this machine's clock that surely ends before `span` does on another's, if their rates
+/// differ by less than a tenth.
+pub(super) fn less_drift(span: Duration) -> Duration {
+    span - span / 10
+}
+
+#[derive(Clone, Copy, Debug, Hash)]
+struct Lease {
+    term: Duration,
+    /// When the last hello or renewal that has an answer was sent (lease rule 2).
+    since: Time,
+    renew_at: Time,
+}
+
+#[derive(Clone, Copy, Debug, Hash)]
+enum State {
+    /// No view needs a connection.
+    Idle,
+    Connecting {
+        sent: Time,
+    },
+    /// Welcomed, and still sending what was pending.
+    Resuming(Lease),
+    Active(Lease),
+    BackingOff {
+        until: Time,
+    },
+}
+
+/// What the views must hear of.
+#[derive(Clone, Debug)]
+pub(super) enum LinkEvent {
+    Welcomed {
+        new_epoch: bool,
+    },
+    Renewed,
+    /// The connection has ended, or an attempt at one has failed.
+    Lost {
+        reason: Error,
+        was_up: bool,
+    },
+}
+
+/// What all views of the machine share.
+#[derive(Clone, Debug, Hash)]
+pub(super) struct Link {
+    pub now: Time,
+    pub schema: Schema,
+    pub epoch: u64,
+    pub sandbox: Sandbox,
+    pub effects: VecDeque<Effect>,
+    client: ClientId,
+    component: Name,
+    state: State,
+    generation: u64,
+    failures: u32,
+    last_error: Option<Error>,
+    last_push: u64,
+    /// Pushes without an outcome.
+    unsettled: BTreeSet<u64>,
+}
+
+impl Link {
+    pub fn new(client: ClientId, component: Name) -> Self {
+        Self {
+            now: Time::ZERO,
+            schema: Schema::default(),
+            epoch: 0,
+            sandbox: Sandbox::default(),
+            effects: VecDeque::new(),
+            client,
+            component,
+            state: State::Idle,
+            generation: 0,
+            failures: 0,
+            last_error: None,
+            last_push: 0,
+            unsettled: BTreeSet::new(),
+        }
+    }
+
+    pub fn advance(&mut self, now: Time) {
+        self.now = self.now.max(now);
+    }
+
+    pub fn is_current(&self, generation: u64) -> bool {
+        generation == self.generation && !matches!(self.state, State::Idle | State::BackingOff { .. })
+    }
+
+    pub fn is_up(&self) -> bool {
+        matches!(self.state, State::Resuming(_) | State::Active(_))
+    }
+
+    pub fn is_resuming(&self) -> bool {
+        matches!(self.state, State::Resuming(_))
+    }
+
+    pub fn is_active(&self) -> bool {
+        matches!(self.state, State::Active(_))
+    }
+
+    /// When grants may no longer be used.
+    pub fn lease_end(&self) -> Time {
+        match self.state {
+            State::Active(lease) => lease.since + less_drift(lease.term),
+            _ => Time::ZERO,
+        }
+    }
+
+    /// The generation whose lease is running now (lease rule 1).
+    pub fn lease(&self) -> Option<u64> {
+        (self.now < self.lease_end()).then_some(self.generation)
+    }
+
+    /// A view is opening, and should not sit out a backoff.
+    pub fn wake(&mut self) {
+        if matches!(self.state, State::Idle | State::BackingOff { .. }) {
+            self.connect();
+        }
+    }
+
+    fn connect(&mut self) {
+        self.generation += 1;
+        self.state = State::Connecting { sent: self.now };
+        let (component, client, generation) = (self.component.clone(), self.client, self.generation);
+        self.effects.push_back(Effect::Connect(generation));
+        self.effects.push_back(Effect::Send(ToDirectory::Hello {
+            protocol: PROTOCOL_VERSION,
+            component,
+            client,
+            generation,
+        }));
+    }
+
+    pub fn receive(&mut self, message: ToClient) -> Option<LinkEvent> {
+        match (message, &mut self.state) {
+            (ToClient::Welcome { epoch, term_ms, schema }, &mut State::Connecting { sent }) => {
+                let term = Duration::from_millis(term_ms.max(1));
+                self.state = State::Resuming(Lease { term, since: sent, renew_at: sent + term / RENEWALS_PER_TERM });
+                (self.schema, self.failures, self.last_error) = (schema, 0, None);
+                Some(LinkEvent::Welcomed { new_epoch: std::mem::replace(&mut self.epoch, epoch) != epoch })
+            }
+            (ToClient::Renewed { sent }, State::Resuming(lease) | State::Active(lease)) => {
+                lease.since = lease.since.max(Time(sent).min(self.now));
+                Some(LinkEvent::Renewed)
+            }
+            (ToClient::Redefined(schema), State::Resuming(_) | State::Active(_)) => {
+                self.schema = schema;
+                None
+            }
+            (ToClient::Closed(reason), _) => Some(self.lose(reason)),
+            _ => Some(self.lose(Error::new(ErrorKind::Protocol, "the directory sent a message out of turn"))),
+        }
+    }
+
+    fn lose(&mut self, reason: Error) -> LinkEvent {
+        let was_up = self.is_up();
+        let backoff = LONGEST_BACKOFF.min(FIRST_BACKOFF * (1 << self.failures.min(10)));
+        // Each client keeps its own pace, so that they do not all return at once.
+        let jitter = backoff * u32::from(self.client.0[0]) / 512;
+        self.state = State::BackingOff { until: self.now + (backoff - jitter) };
+        self.failures = self.failures.saturating_add(1);
+        self.last_error = Some(reason.clone());
+        self.effects.push_back(Effect::Disconnect);
+        LinkEvent::Lost { reason, was_up }
+    }
+
+    pub fn tick(&mut self, has_views: bool) -> Option<LinkEvent> {
+        if self.next_deadline().is_none_or(|due| self.now < due) {
+            return None;
+        }
+        match &mut self.state {
+            State::Idle => {}
+            State::BackingOff { .. } if has_views => self.connect(),
+            State::BackingOff { .. } => self.state = State::Idle,
+            State::Resuming(lease) | State::Active(lease) if self.now < lease.silent_at() => {
+                lease.renew_at = self.now + lease.term / RENEWALS_PER_TERM;
+                self.effects.push_back(Effect::Send(ToDirectory::Renew { sent: self.now.0 }));
+            }
+            _ => return Some(self.lose(Error::new(ErrorKind::Disconnected, "the directory does not answer"))),
+        }
+        None
+    }
+
+    pub fn next_deadline(&self) -> Option<Time> {
+        match self.state {
+            State::Idle => None,
+            State::Connecting { sent } => Some(sent + CONNECT_TIMEOUT),
+            State::Resuming(lease) | State::Active(lease) => Some(lease.renew_at.min(lease.silent_at())),
+            State::BackingOff { until } => Some(until),
+        }
+    }
+
+    pub fn resume(&mut self) {
+        if let State::Resuming(lease) = self.state {
+            self.state = State::Active(lease);
+            self.effects.push_back(Effect::Send(ToDirectory::Resume));
+        }
+    }
+
+    pub fn leave(&mut self) {
+        if self.is_current(self.generation) {
+            self.effects.extend([Effect::Send(ToDirectory::Goodbye), Effect::Disconnect]);
+        }
+        self.state = State::Idle;
+    }
+
+    /// Sends if connected. Whatever matters is sent again after a reconnection.
+    pub fn send(&mut self, view: ViewId, message: FromView) {
+        if self.is_up() {
+            self.effects.push_back(Effect::Send(ToDirectory::View(view, message)));
+        }
+    }
+
+    pub fn complete(&mut self, call: CallId, result: Result<Reply>) {
+        self.effects.push_back(Effect::Complete(call, result));
+    }
+
+    pub fn number_push(&mut self) -> u64 {
+        self.last_push += 1;
+        self.unsettled.insert(self.last_push);
+        self.last_push
+    }
+
+    pub fn settle_push(&mut self, sequence: u64) {
+        self.unsettled.remove(&sequence);
+    }
+
+    pub fn settled_below(&self) -> u64 {
+        self.unsettled.first().copied().unwrap_or(self.last_push + 1)
+    }
+
+    /// The error for a call that ran out of time while `waiting`.
+    pub fn timed_out(&self, waiting: &str) -> Error {
+        match &self.last_error {
+            Some(cause) => {
+                Error::new(ErrorKind::Disconnected, format!("timed out {waiting}, with no connection: {cause}"))
+            }
+            None => Error::new(ErrorKind::Timeout, format!("timed out {waiting}")),
+        }
+    }
+}
+
+impl Lease {
+    /// When the connection counts as dead. The lease has lapsed before, but a late answer to a
+    /// renewal shows that the directory's has not, and so revives it.
+    fn silent_at(&self) -> Time {
+        self.since + self.term + self.term / 2
+    }
+}

@@ -1,0 +1,210 @@
+//! Sending groups, and what follows from their outcomes.
+
+use std::collections::BTreeMap;
+
+use flecc_protocol::message::{FromView, Outcome, Push, Resent};
+use flecc_protocol::{Error, ErrorKind, PropertySet, Time};
+
+use super::backlog::{Departure, Group, GroupId};
+use super::link::Link;
+use super::view::View;
+use super::{CallId, Effect, Reply};
+use crate::{Event, Rejection, TriggerKind};
+
+/// The most groups that a view has in flight, durable commits aside.
+const WINDOW: usize = 1024;
+
+/// The most gathers that a view remembers. Older ones have long passed their deadline.
+const GATHERS: usize = 4096;
+
+#[derive(Clone, Debug, Hash)]
+struct PushCall {
+    through: GroupId,
+    deadline: Time,
+    /// The first failure among its groups.
+    failure: Option<Error>,
+}
+
+#[derive(Clone, Debug, Default, Hash)]
+pub(super) struct Pushes {
+    /// Groups up to this one are to be sent.
+    flushed: GroupId,
+    /// Groups up to this one were made under a lease that has ended, or under none.
+    leftovers: GroupId,
+    calls: BTreeMap<CallId, PushCall>,
+    /// The last group that each open gather waits for.
+    gathers: BTreeMap<u64, GroupId>,
+}
+
+impl Pushes {
+    pub fn next_deadline(&self) -> Option<Time> {
+        self.calls.values().map(|call| call.deadline).min()
+    }
+}
+
+fn message(link: &Link, sequence: u64, group: &Group, resent: Option<Resent>) -> FromView {
+    let (fence, changes) = (group.durable.map(|durable| durable.lease), group.changes.values().cloned().collect());
+    FromView::Push(Push { sequence, settled_below: link.settled_below(), fence, resent, changes })
+}
+
+impl View {
+    /// Has every change made so far sent, as soon as it can be.
+    pub fn flush(&mut self, link: &Link) {
+        if self.has_unflushed() {
+            self.triggers.ran(TriggerKind::Push, link.now);
+        }
+        self.pushes.flushed = self.replica.backlog.last_group();
+    }
+
+    pub fn has_unflushed(&self) -> bool {
+        self.replica.backlog.last_unsent().is_some_and(|group| group > self.pushes.flushed)
+    }
+
+    pub fn has_flushed_changes(&self) -> bool {
+        !self.replica.backlog.is_settled_through(self.pushes.flushed)
+    }
+
+    /// Such changes may lie over newer commits, so no strong section runs until they are settled.
+    pub fn has_leftovers(&self) -> bool {
+        !self.replica.backlog.is_settled_through(self.pushes.leftovers)
+    }
+
+    pub fn has_unsent_strong_changes(&self) -> bool {
+        self.is_strong() && self.replica.backlog.last_unsent().is_some()
+    }
+
+    pub fn push(&mut self, link: &Link, call: CallId, deadline: Time) {
+        self.flush(link);
+        self.pushes.calls.insert(call, PushCall { through: self.pushes.flushed, deadline, failure: None });
+    }
+
+    pub fn gather(&mut self, link: &Link, gather: u64) {
+        self.flush(link);
+        self.pushes.gathers.insert(gather, self.pushes.flushed);
+        if self.pushes.gathers.len() > GATHERS {
+            self.pushes.gathers.pop_first();
+        }
+    }
+
+    /// Groups leave in the order of their first sections.
+    pub fn send_pushes(&mut self, link: &mut Link) {
+        while link.is_up()
+            && let Some((id, group)) = self.replica.backlog.next_to_send()
+            && id <= self.pushes.flushed
+            && (group.durable.is_some() || self.replica.backlog.in_flight() < WINDOW)
+        {
+            let sequence = link.number_push();
+            link.send(self.id, message(link, sequence, group, None));
+            self.replica.backlog.mark_sent(id, sequence, Departure { epoch: link.epoch, at: link.now });
+        }
+    }
+
+    pub fn resend_pushes(&mut self, link: &mut Link) {
+        for (sequence, Departure { epoch, at }, group) in self.replica.backlog.sent() {
+            let age_ms = u64::try_from((link.now - at).as_millis()).unwrap_or(u64::MAX);
+            link.send(self.id, message(link, sequence, group, Some(Resent { epoch, age_ms })));
+        }
+    }
+
+    pub fn pushes_lost_connection(&mut self, link: &Link) {
+        self.pushes.gathers.clear();
+        if self.is_strong() {
+            self.flush(link);
+            self.pushes.leftovers = self.pushes.flushed;
+        }
+    }
+
+    /// Answers the callers and the gathers whose groups all have their outcome.
+    pub fn finish_pushes(&mut self, link: &mut Link) {
+        let backlog = &self.replica.backlog;
+        for (call, PushCall { failure, .. }) in
+            self.pushes.calls.extract_if(.., |_, call| backlog.is_settled_through(call.through))
+        {
+            link.complete(call, failure.map_or(Ok(Reply::default()), Err));
+        }
+        for (gather, _) in self.pushes.gathers.extract_if(.., |_, through| backlog.is_settled_through(*through)) {
+            link.send(self.id, FromView::Gathered { gather });
+        }
+    }
+
+    pub fn outcome(&mut self, link: &mut Link, sequence: u64, outcome: Outcome) {
+        let Some((id, group)) = self.replica.backlog.take_sent(sequence) else { return };
+        link.settle_push(sequence);
+        match outcome {
+            Outcome::Committed { version, altered } => {
+                if let Some(call) = self.take_committer(&group) {
+                    link.complete(call, Ok(Reply::default()));
+                }
+                let changed_by_merge = !altered.is_empty();
+                self.replica.committed(group, version, altered);
+                if changed_by_merge {
+                    link.effects.push_back(Effect::Attention(self.id));
+                }
+            }
+            Outcome::Failed { error, current } => {
+                if error.is_outcome_unknown() {
+                    self.replica.doubt(&PropertySet::of_addresses(group.changes.keys()));
+                    self.pulls.wanted |= !self.is_strong();
+                }
+                for call in self.pushes.calls.values_mut().filter(|call| id <= call.through) {
+                    call.failure.get_or_insert_with(|| error.clone());
+                }
+                self.switches.note_failure(&error);
+                let followers = self.replica.backlog.take_followers(&group);
+                let groups: Vec<_> = std::iter::once(group).chain(followers).collect();
+                self.replica.rolled_back(&groups, current);
+                let followed = Error::new(
+                    ErrorKind::Conflict,
+                    format!("an earlier change that this one builds on failed: {error}"),
+                );
+                for (index, group) in groups.into_iter().enumerate() {
+                    self.hand_back(link, group, if index == 0 { &error } else { &followed });
+                }
+            }
+        }
+    }
+
+    /// The caller who still waits for this group's durable commit.
+    fn take_committer(&mut self, group: &Group) -> Option<CallId> {
+        group.durable.map(|durable| durable.call).filter(|call| self.sections.committing.remove(call).is_some())
+    }
+
+    fn hand_back(&mut self, link: &mut Link, group: Group, error: &Error) {
+        match self.take_committer(&group) {
+            Some(call) => link.complete(call, Err(error.clone())),
+            None => {
+                let rejection = Rejection { error: error.clone(), changes: group.changes.into_values().collect() };
+                self.report(link, Event::Rejected(rejection));
+            }
+        }
+    }
+
+    /// Hands every group back, as the view ends.
+    pub fn give_up_pushes(&mut self, link: &mut Link, if_sent: &Error, if_unsent: &Error) {
+        for (call, _) in std::mem::take(&mut self.pushes.calls) {
+            link.complete(call, Err(if self.replica.backlog.in_flight() > 0 { if_sent } else { if_unsent }.clone()));
+        }
+        for sequence in self.replica.backlog.sent().map(|(sequence, ..)| sequence).collect::<Vec<_>>() {
+            link.settle_push(sequence);
+            if let Some((_, group)) = self.replica.backlog.take_sent(sequence) {
+                self.hand_back(link, group, if_sent);
+            }
+        }
+        for group in self.replica.backlog.take_all_unsent() {
+            self.hand_back(link, group, if_unsent);
+        }
+    }
+
+    /// The error for a wait on pushes that ran out. Their changes stay, and are still to be sent.
+    pub fn push_timed_out(&self, link: &Link) -> Error {
+        let cause = link.timed_out("pushing");
+        let kind = if self.replica.backlog.in_flight() > 0 { ErrorKind::OutcomeUnknown } else { cause.kind() };
+        Error::new(kind, format!("{cause}; the view keeps the changes and goes on trying"))
+    }
+
+    pub fn fail_pushes(&mut self, link: &mut Link, cutoff: Time, reason: Option<&Error>) {
+        for (call, _) in self.pushes.calls.extract_if(.., |_, call| call.deadline <= cutoff).collect::<Vec<_>>() {
+            link.complete(call, Err(reason.cloned().unwrap_or_else(|| self.push_timed_out(link))));
+        }
+    }
+}

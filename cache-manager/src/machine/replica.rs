@@ -1,0 +1,294 @@
+//! The cache manager's copy of a view's items, and what the application's object lacks of it.
+//!
+//! The view *shows* its own latest change to an item, or else the last synchronised value. The
+//! object holds exactly that, except for the items that are `behind` or `suspect`.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use flecc_protocol::message::{Delta, Fetch};
+use flecc_protocol::{
+    Address, AddressMap, Change, Error, ErrorKind, Image, Item, PropertySet, Result, Schema, Value, Versioned,
+};
+
+use super::Scope;
+use super::backlog::{Backlog, Durable, Group};
+
+/// Work for the hooks: merge `items`; then, if `suspect` is not empty, extract it and merge the
+/// deletions that [`strays`](super::CacheManager::strays) finds.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Merge {
+    pub items: Vec<Item>,
+    pub suspect: PropertySet,
+}
+
+/// What the object has in place of what the view shows. A write section that was running when the
+/// item changed has worked from this.
+#[derive(Clone, Debug, Hash)]
+struct Outdated {
+    value: Option<Versioned>,
+    /// The value is the view's own, and was rejected.
+    rejected: bool,
+}
+
+#[derive(Clone, Debug, Default, Hash)]
+pub(super) struct Replica {
+    pub backlog: Backlog,
+    synced: BTreeMap<Address, Versioned>,
+    /// The version up to which `synced` has every commit.
+    cursors: AddressMap<u64>,
+    /// The part of the view's properties that has no cursor.
+    missing: AddressMap<()>,
+    behind: BTreeMap<Address, Outdated>,
+    /// Where a failed section may have left anything at all.
+    suspect: PropertySet,
+    /// What the running merge took from `behind` and `suspect`, to be put back if it fails.
+    merging: Option<(Vec<(Address, Outdated)>, PropertySet)>,
+}
+
+fn value_of(item: Option<&Versioned>) -> Option<&Value> {
+    item.map(|item| &item.value)
+}
+
+impl Replica {
+    fn shown(&self, address: &Address) -> Option<Versioned> {
+        match self.backlog.latest(address) {
+            Some(change) => change.value.clone().map(|value| Versioned { version: 0, value }),
+            None => self.synced.get(address).cloned(),
+        }
+    }
+
+    fn shown_item(&self, address: &Address) -> Item {
+        let shown = self.shown(address);
+        Item::new(address.clone(), shown.as_ref().map_or(0, |item| item.version), shown.map(|item| item.value))
+    }
+
+    /// Every address in `scope` at which the view or the object may have something.
+    fn addresses_in<'a>(&'a self, scope: &'a PropertySet) -> impl Iterator<Item = &'a Address> {
+        let synced = scope.select(&self.synced).map(|(address, _)| address);
+        synced.chain(self.backlog.addresses_in(scope)).chain(scope.select(&self.behind).map(|(address, _)| address))
+    }
+
+    /// Notes that the object has `value`, if the view now shows something else.
+    fn object_has(&mut self, address: Address, value: Option<Versioned>, rejected: bool) {
+        if value_of(self.shown(&address).as_ref()) != value_of(value.as_ref()) {
+            self.behind.entry(address).or_insert(Outdated { value, rejected });
+        }
+    }
+
+    fn store(&mut self, address: Address, item: Option<Versioned>) {
+        let earlier = match item {
+            Some(item) => self.synced.insert(address.clone(), item),
+            None => self.synced.remove(&address),
+        };
+        if self.backlog.latest(&address).is_none() {
+            self.object_has(address, earlier, false);
+        }
+    }
+
+    pub fn is_missing(&self, scope: &impl Scope) -> bool {
+        scope.meets_map(&self.missing)
+    }
+
+    pub fn is_loaded(&self) -> bool {
+        self.missing.is_empty()
+    }
+
+    pub fn is_behind(&self) -> bool {
+        !self.behind.is_empty() || !self.suspect.is_empty()
+    }
+
+    pub fn is_behind_in(&self, scope: &impl Scope) -> bool {
+        scope.meets_keys(&self.behind) || scope.meets(&self.suspect)
+    }
+
+    pub fn is_merging(&self) -> bool {
+        self.merging.is_some()
+    }
+
+    pub fn fetch(&self, scope: &PropertySet) -> Fetch {
+        let since = self.cursors.stretches(scope).map(|(.., version)| *version).min().unwrap_or(0);
+        Fetch { scope: scope.clone(), missing: self.missing.within(scope), since }
+    }
+
+    /// Takes in the part of a delta that is still within `properties`. Deltas arrive in the order
+    /// in which the store made them, so none is older than what the view has.
+    pub fn learn(&mut self, delta: Delta, properties: &PropertySet) {
+        // What entered the view, or was put in doubt, after the fetch was made is not in a delta.
+        let scope = delta.scope.intersection(properties);
+        let scope = scope.difference(&self.missing.within(&scope).difference(&delta.complete));
+        let complete = delta.complete.intersection(&scope);
+        let mut absent: BTreeSet<_> = complete.select(&self.synced).map(|(address, _)| address.clone()).collect();
+        for Item { address, version, value, .. } in delta.items {
+            if scope.has(&address) {
+                absent.remove(&address);
+                self.store(address, value.map(|value| Versioned { version, value }));
+            }
+        }
+        absent.into_iter().for_each(|address| self.store(address, None));
+        self.cursors.set(&scope, delta.version);
+        self.missing.remove(&scope);
+    }
+
+    /// Takes in an item from an outcome, which for a repeated push may be older than the copy.
+    fn learn_if_newer(&mut self, Item { address, version, value, .. }: Item) {
+        let cursor = self.cursors.get(&address.property, &address.key).copied().unwrap_or(0);
+        if version > cursor && self.synced.get(&address).is_none_or(|own| version > own.version) {
+            match value {
+                Some(value) => self.synced.insert(address, Versioned { version, value }),
+                None => self.synced.remove(&address),
+            };
+        }
+    }
+
+    /// The copy of `scope` can no longer be trusted, and must be fetched whole.
+    pub fn doubt(&mut self, scope: &PropertySet) {
+        self.cursors.remove(scope);
+        self.missing.set(scope, ());
+    }
+
+    pub fn start_epoch(&mut self, properties: &PropertySet) {
+        self.doubt(properties);
+        self.backlog.forget_versions();
+        let outdated = self.behind.values_mut().filter_map(|outdated| outdated.value.as_mut());
+        self.synced.values_mut().chain(outdated).for_each(|item| item.version = 0);
+    }
+
+    /// These items leave the view, and so the object.
+    pub fn forget(&mut self, scope: &PropertySet) {
+        let leaving: Vec<_> = scope.select(&self.synced).map(|(address, _)| address.clone()).collect();
+        leaving.into_iter().for_each(|address| self.store(address, None));
+        self.cursors.remove(scope);
+        self.missing.remove(scope);
+    }
+
+    /// A group that has left the backlog was committed at `version`.
+    pub fn committed(&mut self, group: Group, version: u64, altered: Vec<Item>) {
+        let mut altered: BTreeMap<_, _> = altered.into_iter().map(|item| (item.address.clone(), item)).collect();
+        for (address, change) in group.changes {
+            let stored = altered.remove(&address).unwrap_or_else(|| {
+                self.backlog.rebase(&address, version);
+                Item::new(address.clone(), version, change.value.clone())
+            });
+            self.learn_if_newer(stored);
+            if self.backlog.latest(&address).is_none() {
+                self.object_has(address, change.value.map(|value| Versioned { version: 0, value }), false);
+            }
+        }
+    }
+
+    /// Groups that have left the backlog, oldest first, were not committed.
+    pub fn rolled_back(&mut self, groups: &[Group], current: Vec<Item>) {
+        let is_own = |item: &Item| groups.iter().any(|group| group.changes.contains_key(&item.address));
+        current.into_iter().filter(is_own).for_each(|item| self.learn_if_newer(item));
+        let written: BTreeMap<_, _> = groups.iter().flat_map(|group| &group.changes).collect();
+        for (address, change) in written {
+            self.object_has(address.clone(), change.value.clone().map(|value| Versioned { version: 0, value }), true);
+        }
+    }
+
+    pub fn suspect(&mut self, scope: &PropertySet) {
+        self.suspect = self.suspect.union(scope);
+    }
+
+    /// What the object lacks in `scope`, or anywhere.
+    pub fn begin_merge(&mut self, scope: Option<&PropertySet>) -> Option<Merge> {
+        let (taken, suspect): (Vec<_>, _) = match scope {
+            None if self.is_behind() => {
+                (std::mem::take(&mut self.behind).into_iter().collect(), std::mem::take(&mut self.suspect))
+            }
+            Some(scope) if self.is_behind_in(scope) => {
+                let addresses: Vec<_> = scope.select(&self.behind).map(|(address, _)| address.clone()).collect();
+                let suspect = self.suspect.intersection(scope);
+                self.suspect = self.suspect.difference(scope);
+                (addresses.iter().filter_map(|address| self.behind.remove_entry(address)).collect(), suspect)
+            }
+            _ => return None,
+        };
+        let mut addresses: Vec<_> =
+            taken.iter().map(|(address, _)| address).chain(self.addresses_in(&suspect)).collect();
+        addresses.sort();
+        addresses.dedup();
+        let merge = Merge {
+            items: addresses.into_iter().map(|address| self.shown_item(address)).collect(),
+            suspect: suspect.clone(),
+        };
+        self.merging = Some((taken, suspect));
+        Some(merge)
+    }
+
+    pub fn strays(&self, suspect: &PropertySet, image: Image) -> Vec<Item> {
+        let present = image
+            .into_entries()
+            .into_iter()
+            .filter(|(address, value)| suspect.has(address) && !matches!(value, Ok(None)));
+        let strays = present.filter(|(address, _)| self.in_object(address).is_none());
+        strays.map(|(address, _)| Item::new(address, 0, None)).collect()
+    }
+
+    pub fn end_merge(&mut self, merged: bool) {
+        if let Some((taken, suspect)) = self.merging.take().filter(|_| !merged) {
+            self.behind.extend(taken);
+            self.suspect(&suspect);
+        }
+    }
+
+    fn in_object(&self, address: &Address) -> Option<Versioned> {
+        self.behind.get(address).map_or_else(|| self.shown(address), |outdated| outdated.value.clone())
+    }
+
+    /// How an image differs, within `extracted`, from what the object was given. A difference
+    /// outside `scope` is an error.
+    pub fn changes(
+        &self,
+        image: Image,
+        extracted: &PropertySet,
+        scope: &PropertySet,
+        schema: &Schema,
+    ) -> Result<Vec<Change>> {
+        let mut values = BTreeMap::new();
+        if image.is_complete() {
+            values.extend(self.addresses_in(extracted).map(|address| (address.clone(), None)));
+        }
+        for (address, value) in image.into_entries() {
+            // Checked even outside the scope: a misspelt property must not pass for a deletion.
+            schema.check_address(&address)?;
+            if extracted.has(&address) {
+                let value = value.map_err(|error| address.blame(&error))?;
+                values.insert(address, value);
+            }
+        }
+        let mut changes = Vec::new();
+        for (address, value) in values {
+            let base = self.in_object(&address);
+            if schema.is_unchanged(&address.property, value_of(base.as_ref()), value.as_ref()) {
+                continue;
+            }
+            if !scope.has(&address) {
+                if self.is_behind_in(&address) {
+                    continue;
+                }
+                return Err(Error::new(ErrorKind::OutOfScope, format!("the section on {scope} changed {address}")));
+            }
+            if self.behind.get(&address).is_some_and(|outdated| outdated.rejected) {
+                return Err(Error::new(
+                    ErrorKind::Conflict,
+                    format!("{address} was rolled back while the section ran"),
+                ));
+            }
+            value.iter().try_for_each(|value| schema.limits.check_value(&address, value))?;
+            changes.push(Change { address, base, value });
+        }
+        Ok(changes)
+    }
+
+    /// Records a section's changes, which the object already has.
+    pub fn write(&mut self, changes: Vec<Change>, durable: Option<Durable>) {
+        let written: Vec<_> = changes.iter().map(|change| (change.address.clone(), change.value.clone())).collect();
+        self.backlog.add(changes, durable);
+        for (address, value) in written {
+            self.behind.remove(&address);
+            // A change that cancelled out may uncover a newer value.
+            self.object_has(address, value.map(|value| Versioned { version: 0, value }), false);
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! A section's life, from the call that enters it to its commit.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use flecc_protocol::message::{Access, RequestId};
+use flecc_protocol::{Error, ErrorKind, Image, PropertySet, Result, Time};
+
+use super::backlog::Durable;
+use super::link::Link;
+use super::view::View;
+use super::{CallId, Merge, Reply, closed};
+use crate::{Commit, TriggerKind, Variables};
+
+/// What [`start`](super::CacheManager::start) tells the caller to do.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Start {
+    /// Run the section, after this merge if there is one.
+    Run {
+        merge: Option<Merge>,
+        /// The items that the section may use.
+        scope: Arc<PropertySet>,
+        /// The items to extract after a write: the scope, or in checking mode the whole view.
+        extract: Arc<PropertySet>,
+    },
+    /// There is something to merge: start again with the object locked exclusively.
+    NeedsExclusive,
+    /// The grant has gone since the section was admitted: enter again.
+    Lapsed,
+}
+
+/// A section that has been asked for.
+#[derive(Clone, Debug, Hash)]
+pub(super) struct Waiting {
+    pub access: Access,
+    /// `None` is the whole view, whatever its properties are by the time it is admitted.
+    pub scope: Option<Arc<PropertySet>>,
+    pub deadline: Time,
+    /// The request for a grant that it waits for.
+    pub request: Option<RequestId>,
+    /// The pull that makes the view fresh enough for it, if it was not when it was asked for.
+    pub fresh_with: Option<u64>,
+}
+
+/// A section that has been admitted.
+#[derive(Clone, Debug, Hash)]
+pub(super) struct Admitted {
+    pub access: Access,
+    pub scope: Arc<PropertySet>,
+    pub whole: bool,
+    /// For a strong section, the generation of the lease that it runs under.
+    pub lease: Option<u64>,
+    /// Whether it has the object and may have changed it.
+    pub running: bool,
+}
+
+#[derive(Clone, Debug, Default, Hash)]
+pub(super) struct Sections {
+    pub waiting: BTreeMap<CallId, Waiting>,
+    pub admitted: BTreeMap<CallId, Admitted>,
+    /// Durable commits in flight, with their deadlines.
+    pub committing: BTreeMap<CallId, Time>,
+}
+
+impl Sections {
+    pub fn any_under_way(&self, wanted: impl Fn(Access, &PropertySet) -> bool) -> bool {
+        self.admitted.values().any(|section| wanted(section.access, &section.scope))
+    }
+
+    pub fn awaited_requests(&self) -> BTreeSet<RequestId> {
+        self.waiting.values().filter_map(|section| section.request).collect()
+    }
+
+    pub fn next_deadline(&self) -> Option<Time> {
+        self.waiting.values().map(|section| section.deadline).chain(self.committing.values().copied()).min()
+    }
+}
+
+impl View {
+    pub fn enter(
+        &mut self,
+        link: &mut Link,
+        call: CallId,
+        access: Access,
+        scope: Option<Arc<PropertySet>>,
+        deadline: Time,
+    ) {
+        if let Some(Err(error)) = scope.as_ref().map(|scope| link.schema.check_set(scope)) {
+            return link.complete(call, Err(error));
+        }
+        let fresh_with = self.pull_needed_for_freshness(link.now);
+        self.sections.waiting.insert(call, Waiting { access, scope, deadline, request: None, fresh_with });
+    }
+
+    pub fn start(&mut self, link: &Link, call: CallId, exclusive: bool) -> Start {
+        let Some(mut section) = self.sections.admitted.remove(&call) else { return Start::Lapsed };
+        // Lease rule 1 once more: the caller may have slept, or waited for the object.
+        if section.lease.is_some() && (section.lease != link.lease() || self.replica.is_missing(&*section.scope)) {
+            return Start::Lapsed;
+        }
+        let scope = section.scope.clone();
+        let within = (!section.whole).then_some(&*scope);
+        if !exclusive && within.map_or(self.replica.is_behind(), |scope| self.replica.is_behind_in(scope)) {
+            self.sections.admitted.insert(call, section);
+            return Start::NeedsExclusive;
+        }
+        let merge = self.replica.begin_merge(within);
+        let extract = self.extracted(&scope).clone();
+        // A read takes effect here. From now on the object's lock keeps its items still.
+        if section.access == Access::Write {
+            section.running = true;
+            self.sections.admitted.insert(call, section);
+        }
+        Start::Run { merge, scope, extract }
+    }
+
+    fn extracted<'a>(&'a self, scope: &'a Arc<PropertySet>) -> &'a Arc<PropertySet> {
+        if self.config.check_scopes { &self.config.properties } else { scope }
+    }
+
+    pub fn commit(
+        &mut self,
+        link: &mut Link,
+        call: CallId,
+        image: Image,
+        variables: Variables,
+        deadline: Time,
+    ) -> Result<()> {
+        let section =
+            self.sections.admitted.get(&call).filter(|section| section.running).cloned().ok_or_else(closed)?;
+        match self.record(link, call, &section, image) {
+            Err(error) => {
+                self.abort(link, call);
+                return Err(error);
+            }
+            Ok(Some(_)) => _ = self.sections.committing.insert(call, deadline),
+            Ok(None) => link.complete(call, Ok(Reply::default())),
+        }
+        self.sections.admitted.remove(&call);
+        self.triggers.set_variables(variables);
+        self.triggers.stir(TriggerKind::Push);
+        Ok(())
+    }
+
+    /// Adds the section's changes to the backlog, and says whether its caller must wait for them.
+    fn record(&mut self, link: &mut Link, call: CallId, section: &Admitted, image: Image) -> Result<Option<Durable>> {
+        let changes = self.replica.changes(image, self.extracted(&section.scope), &section.scope, &link.schema)?;
+        if changes.is_empty() {
+            return Ok(None);
+        }
+        if section.lease.is_some() && section.lease != link.lease() {
+            return Err(Error::new(ErrorKind::LeaseLost, "the lease ended while the section ran"));
+        }
+        let what = "the group of changes, with the unpushed ones that it joins,";
+        link.schema.limits.check_request(what, self.replica.backlog.folded_bytes(&changes))?;
+        let durable =
+            section.lease.filter(|_| self.config.commit == Commit::Durable).map(|lease| Durable { call, lease });
+        self.replica.write(changes, durable);
+        if durable.is_some() {
+            self.flush(link);
+        }
+        Ok(durable)
+    }
+
+    pub fn abort(&mut self, link: &mut Link, call: CallId) {
+        if let Some(section) = self.sections.admitted.remove(&call).filter(|section| section.running) {
+            let touched = self.extracted(&section.scope).clone();
+            self.replica.suspect(&touched);
+        }
+        // Should a commit in flight be rejected, it now goes back as an event.
+        self.sections.committing.remove(&call);
+        if self.sections.waiting.remove(&call).is_some() {
+            self.cancel_idle_requests(link);
+        }
+    }
+
+    pub fn fail_sections(&mut self, link: &mut Link, cutoff: Time, reason: Option<&Error>) {
+        let late: Vec<_> = self.sections.waiting.extract_if(.., |_, section| section.deadline <= cutoff).collect();
+        for (call, section) in &late {
+            let error = reason.cloned().unwrap_or_else(|| link.timed_out(&self.obstacle(section)));
+            link.complete(*call, Err(error));
+        }
+        if !late.is_empty() {
+            self.cancel_idle_requests(link);
+        }
+        for (call, _) in self.sections.committing.extract_if(.., |_, deadline| *deadline <= cutoff) {
+            let cause = link.timed_out("waiting for the acknowledgement");
+            link.complete(
+                call,
+                Err(Error::new(ErrorKind::OutcomeUnknown, format!("the commit's outcome is unknown: {cause}"))),
+            );
+        }
+    }
+
+    pub fn fail_sections_awaiting(&mut self, link: &mut Link, request: RequestId, error: &Error) {
+        for (call, _) in self.sections.waiting.extract_if(.., |_, section| section.request == Some(request)) {
+            link.complete(call, Err(error.clone()));
+        }
+    }
+}

@@ -1,0 +1,298 @@
+//! Opening a view, changing its settings and closing it: one such switch at a time.
+
+use std::collections::VecDeque;
+
+use flecc_protocol::message::{FromView, Mode, Registration, RequestId};
+use flecc_protocol::{Error, ErrorKind, Result, Time};
+
+use super::link::Link;
+use super::triggers::Compiled;
+use super::view::{Phase, View};
+use super::{CallId, Config, Reply, Update, closed};
+use crate::Commit;
+
+#[derive(Clone, Debug, Hash)]
+pub(super) enum Target {
+    Open,
+    Update(Update),
+    Close { force: bool },
+}
+
+/// Settings that have been checked.
+#[derive(Clone, Debug, Hash)]
+struct Plan {
+    config: Config,
+    triggers: Compiled,
+}
+
+impl Plan {
+    fn registration(&self) -> Registration {
+        registration(&self.config, &self.triggers)
+    }
+}
+
+fn registration(config: &Config, triggers: &Compiled) -> Registration {
+    Registration {
+        name: config.name.clone(),
+        properties: (*config.properties).clone(),
+        mode: config.mode,
+        defers: config.mode == Mode::Weak || config.commit == Commit::Deferred,
+        watches: triggers.watches(config.mode),
+    }
+}
+
+#[derive(Clone, Debug, Hash)]
+enum Stage {
+    Queued,
+    /// New sections wait while those under way end and their changes are pushed. Closing has no plan.
+    Draining(Option<Plan>),
+    /// New properties need the directory's consent. There is no request while disconnected.
+    Registering(Plan, Option<RequestId>),
+    /// The settings are in force, and the caller waits for this pull.
+    Loading(u64),
+}
+
+#[derive(Clone, Debug, Hash)]
+struct Switch {
+    call: CallId,
+    deadline: Time,
+    target: Target,
+    stage: Stage,
+    /// The first failure among the groups that were pushed meanwhile.
+    failure: Option<Error>,
+}
+
+#[derive(Clone, Debug, Default, Hash)]
+pub(super) struct Switches {
+    queue: VecDeque<Switch>,
+    /// The registration that was sent without a caller waiting for it.
+    reopening: Option<RequestId>,
+    /// Why the directory would not take the view back, which explains every later refusal.
+    pub refusal: Option<Error>,
+}
+
+impl Switches {
+    fn stage(&self) -> Option<&Stage> {
+        self.queue.front().map(|switch| &switch.stage)
+    }
+
+    fn set_stage(&mut self, stage: Stage) {
+        if let Some(switch) = self.queue.front_mut() {
+            switch.stage = stage;
+        }
+    }
+
+    pub fn holds_sections(&self) -> bool {
+        matches!(self.stage(), Some(Stage::Draining(_) | Stage::Registering(..)))
+    }
+
+    pub fn is_registering(&self) -> bool {
+        matches!(self.stage(), Some(Stage::Registering(..)))
+    }
+
+    pub fn is_loading(&self) -> bool {
+        matches!(self.stage(), Some(Stage::Loading(_)))
+    }
+
+    pub fn note_failure(&mut self, error: &Error) {
+        for switch in &mut self.queue {
+            switch.failure.get_or_insert_with(|| error.clone());
+        }
+    }
+
+    pub fn next_deadline(&self) -> Option<Time> {
+        self.queue.iter().map(|switch| switch.deadline).min()
+    }
+}
+
+impl View {
+    pub fn switch(&mut self, call: CallId, target: Target, deadline: Time) {
+        self.switches.queue.push_back(Switch { call, deadline, target, stage: Stage::Queued, failure: None });
+    }
+
+    /// Tells the directory of the settings in force.
+    pub fn register(&mut self, link: &mut Link) {
+        let request = self.next_request();
+        (self.switches.reopening, self.switches.refusal) = (Some(request), None);
+        link.send(
+            self.id,
+            FromView::Open { request, registration: registration(&self.config, self.triggers.compiled()) },
+        );
+    }
+
+    /// Moves the first switch on by one stage, if it can.
+    pub fn advance_switch(&mut self, link: &mut Link) -> bool {
+        let Some(switch) = self.switches.queue.front() else { return false };
+        match (&switch.stage, &switch.target) {
+            (Stage::Queued, Target::Open) if link.is_up() => self.plan(link, self.config.clone()),
+            (Stage::Queued, Target::Update(update)) => self.plan(link, update.clone().applied_to(&self.config)),
+            (Stage::Queued, Target::Close { .. }) => self.begin_draining(link, None),
+            (Stage::Draining(plan), _)
+                if !self.must_push_before(plan.as_ref()) && self.sections.admitted.is_empty() =>
+            {
+                match plan.clone() {
+                    Some(plan) if plan.config.properties != self.config.properties => {
+                        self.switches.set_stage(Stage::Registering(plan, None))
+                    }
+                    Some(plan) => self.apply(link, plan, false),
+                    None => {
+                        let failure = switch.failure.clone();
+                        self.end_switch(link, failure.map_or(Ok(()), Err));
+                        self.finish(link, &closed());
+                    }
+                }
+            }
+            (Stage::Draining(plan), _) if self.must_push_before(plan.as_ref()) && self.has_unflushed() => {
+                self.flush(link)
+            }
+            (Stage::Registering(plan, None), _) if link.is_up() => {
+                let plan = plan.clone();
+                let request = self.next_request();
+                link.send(self.id, FromView::Open { request, registration: plan.registration() });
+                self.switches.set_stage(Stage::Registering(plan, Some(request)));
+            }
+            // A view that has all its items only pulls to count `unseen` from, which can wait.
+            (Stage::Loading(pull), _) if self.pulls.has_done(*pull) || (!link.is_up() && self.replica.is_loaded()) => {
+                self.end_switch(link, Ok(()));
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    fn plan(&mut self, link: &mut Link, config: Config) {
+        let plan = match self.check(link, &config) {
+            Ok(triggers) => Plan { config, triggers },
+            Err(error) => return self.end_switch(link, Err(error)),
+        };
+        if self.phase == Phase::Opening {
+            self.switches.set_stage(Stage::Registering(plan, None));
+        } else if self.changes_kind(&plan) || plan.config.properties != self.config.properties {
+            self.begin_draining(link, Some(plan));
+        } else {
+            self.apply(link, plan, false);
+        }
+    }
+
+    fn check(&self, link: &mut Link, config: &Config) -> Result<Compiled> {
+        link.schema.limits.check_name("the view's name", &config.name)?;
+        link.schema.check_set(&config.properties)?;
+        if config.max_pending == Some(0) {
+            return Err(Error::new(ErrorKind::InvalidInput, "max_pending must be at least 1"));
+        }
+        if self.phase == Phase::Open && config.triggers == self.config.triggers {
+            return Ok(self.triggers.compiled().clone());
+        }
+        Compiled::new(&config.triggers, self.triggers.variables(), &link.schema.limits, &mut link.sandbox)
+    }
+
+    fn changes_kind(&self, plan: &Plan) -> bool {
+        plan.config.mode != self.config.mode || (self.is_strong() && plan.config.commit != self.config.commit)
+    }
+
+    fn begin_draining(&mut self, link: &mut Link, plan: Option<Plan>) {
+        self.sections.waiting.values_mut().for_each(|section| section.request = None);
+        self.cancel_idle_requests(link);
+        self.switches.set_stage(Stage::Draining(plan));
+    }
+
+    fn must_push_before(&self, plan: Option<&Plan>) -> bool {
+        let backlog = &self.replica.backlog;
+        !backlog.is_empty()
+            && plan.is_none_or(|plan| {
+                let leaving = self.config.properties.difference(&plan.config.properties);
+                self.changes_kind(plan) || backlog.unsent_in(&leaving) || backlog.sent_in(&leaving)
+            })
+    }
+
+    pub fn registered(&mut self, link: &mut Link, request: RequestId, result: Result<()>) {
+        if self.switches.reopening.take_if(|reopening| *reopening == request).is_some() {
+            self.switches.refusal = result.err();
+        } else if let Some(Stage::Registering(plan, Some(awaited))) = self.switches.stage()
+            && *awaited == request
+        {
+            match result {
+                Ok(()) => self.apply(link, plan.clone(), true),
+                Err(error) => self.end_switch(link, Err(error)),
+            }
+        }
+    }
+
+    /// Puts checked settings in force. `registered` says whether the directory has them already.
+    fn apply(&mut self, link: &mut Link, Plan { config, triggers }: Plan, registered: bool) {
+        let (watched, deferred) = (self.watches(), self.defers());
+        let old = std::mem::replace(&mut self.config, config);
+        self.triggers.replace(triggers);
+        let opening = std::mem::replace(&mut self.phase, Phase::Open) == Phase::Opening;
+        let entering = if opening {
+            (*self.config.properties).clone()
+        } else {
+            self.config.properties.difference(&old.properties)
+        };
+        self.replica.doubt(&entering);
+        self.replica.forget(&old.properties.difference(&self.config.properties));
+        self.release_unwanted(link, &old.properties);
+        if !registered && (old.mode, watched, deferred) != (self.config.mode, self.watches(), self.defers()) {
+            self.register(link);
+        }
+        // Sections that were asked for under the old settings are held to the new ones too.
+        let fresh_with = self.pull_needed_for_freshness(link.now);
+        self.sections.waiting.values_mut().for_each(|section| section.fresh_with = section.fresh_with.max(fresh_with));
+        if !entering.is_empty() || (self.watches() && !watched) {
+            let pull = self.pulls.want_next();
+            self.switches.set_stage(Stage::Loading(pull));
+        } else {
+            self.end_switch(link, Ok(()));
+        }
+    }
+
+    fn end_switch(&mut self, link: &mut Link, result: Result<()>) {
+        let Some(switch) = self.switches.queue.pop_front() else { return };
+        self.conclude(link, &switch, result);
+    }
+
+    fn conclude(&mut self, link: &mut Link, switch: &Switch, result: Result<()>) {
+        if let (Err(error), Target::Open | Target::Close { force: true }) = (&result, &switch.target) {
+            self.finish(link, error);
+        }
+        link.complete(switch.call, result.map(|()| Reply::default()));
+    }
+
+    pub fn loading_failed(&mut self, link: &mut Link, error: &Error) {
+        if self.switches.is_loading() {
+            self.end_switch(link, Err(error.clone()));
+        }
+    }
+
+    pub fn switch_lost_connection(&mut self, link: &mut Link, reason: &Error) {
+        use ErrorKind::{Forbidden, Incompatible, InvalidInput, LimitExceeded, Unauthorized, UnknownComponent};
+        let Some(switch) = self.switches.queue.front_mut() else { return };
+        if let Stage::Registering(_, request) = &mut switch.stage {
+            *request = None;
+        }
+        let lasting = matches!(
+            reason.kind(),
+            UnknownComponent | Incompatible | Unauthorized | Forbidden | InvalidInput | LimitExceeded
+        );
+        if lasting && matches!(switch.target, Target::Open) {
+            self.end_switch(link, Err(reason.clone()));
+        }
+    }
+
+    pub fn fail_switches(&mut self, link: &mut Link, cutoff: Time, reason: Option<&Error>) {
+        while let Some(index) = self.switches.queue.iter().position(|switch| switch.deadline <= cutoff)
+            && let Some(switch) = self.switches.queue.remove(index)
+        {
+            let error = reason.cloned().unwrap_or_else(|| match (&switch.target, &switch.stage) {
+                (Target::Open, _) => link.timed_out("opening the view"),
+                (_, Stage::Draining(_)) if !self.replica.backlog.is_empty() => self.push_timed_out(link),
+                (_, Stage::Loading(_)) => link.timed_out("fetching items; the new settings are in force all the same"),
+                _ => link.timed_out("waiting to change the view, which stays as it was"),
+            });
+            if self.phase == Phase::Open && matches!(switch.stage, Stage::Registering(_, Some(_))) {
+                self.register(link);
+            }
+            self.conclude(link, &switch, Err(error));
+        }
+    }
+}

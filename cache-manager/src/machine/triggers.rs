@@ -1,0 +1,260 @@
+//! Compiling triggers, evaluating them, and choosing when to look again.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+use std::time::Duration;
+
+use flecc_protocol::message::Mode;
+use flecc_protocol::{Error, ErrorKind, Limits, Result, Time, script};
+use rhai::{AST, Dynamic, Engine, EvalAltResult, Scope};
+
+use crate::config::Scalar;
+use crate::{TriggerKind, Triggers, Variables};
+
+const BUILT_IN: [&str; 3] = ["t", "pending", "unseen"];
+const SHORTEST_STEP_MS: u64 = 10;
+const LONGEST_STEP_MS: u64 = 1000;
+
+/// The built-in variables other than `t`.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Counts {
+    pub pending: usize,
+    pub unseen: u64,
+}
+
+struct Expression {
+    source: String,
+    engine: Arc<Engine>,
+    ast: AST,
+    uses_time: bool,
+    uses_unseen: bool,
+    /// The whole numbers in the source and their successors, in order: where a comparison with `t`
+    /// is likely to turn true.
+    landmarks_ms: Vec<u64>,
+}
+
+fn scope_of(variables: &Variables, built_in: [i64; 3], without: &str) -> Scope<'static> {
+    let mut scope = Scope::new();
+    for (name, variable) in &variables.0 {
+        let value = match &variable.0 {
+            Scalar::Bool(value) => Dynamic::from(*value),
+            Scalar::Integer(value) => Dynamic::from(*value),
+            Scalar::FloatBits(bits) => Dynamic::from(f64::from_bits(*bits)),
+            Scalar::String(value) => Dynamic::from(value.clone()),
+        };
+        scope.push_dynamic(name.as_str(), value);
+    }
+    for (name, value) in BUILT_IN.into_iter().zip(built_in).filter(|(name, _)| *name != without) {
+        scope.push(name, value);
+    }
+    scope
+}
+
+/// Rhai compares values of different types as `false`, which would hide a mistake.
+fn strict_sandbox(limits: &Limits) -> Engine {
+    fn refuse<A: Clone + Send + Sync + 'static, B: Clone + Send + Sync + 'static>(
+        engine: &mut Engine,
+        what: &'static str,
+    ) {
+        let failure = move || -> Result<bool, Box<EvalAltResult>> { Err(format!("cannot compare {what}").into()) };
+        for operator in ["==", "!=", "<", "<=", ">", ">="] {
+            engine
+                .register_fn(operator, move |_: A, _: B| failure())
+                .register_fn(operator, move |_: B, _: A| failure());
+        }
+    }
+    let mut engine = script::sandbox(limits);
+    engine.set_fast_operators(false);
+    refuse::<rhai::ImmutableString, i64>(&mut engine, "a string with a number");
+    refuse::<rhai::ImmutableString, f64>(&mut engine, "a string with a number");
+    refuse::<rhai::ImmutableString, bool>(&mut engine, "a string with a boolean");
+    refuse::<bool, i64>(&mut engine, "a boolean with a number");
+    refuse::<bool, f64>(&mut engine, "a boolean with a number");
+    engine
+}
+
+/// The engine that one connection's triggers share, made when the first is compiled.
+#[derive(Clone, Default)]
+pub(super) struct Sandbox(Option<(Limits, Arc<Engine>)>);
+
+impl Sandbox {
+    fn engine(&mut self, limits: &Limits) -> Arc<Engine> {
+        self.0.take_if(|(made_for, _)| made_for != limits);
+        self.0.get_or_insert_with(|| (limits.clone(), Arc::new(strict_sandbox(limits)))).1.clone()
+    }
+}
+
+impl fmt::Debug for Sandbox {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Sandbox")
+    }
+}
+
+impl Hash for Sandbox {
+    fn hash<H: Hasher>(&self, _: &mut H) {}
+}
+
+fn failure(kind: TriggerKind, source: &str, cause: impl fmt::Display) -> Error {
+    let shown: String = source.chars().take(120).collect();
+    Error::new(ErrorKind::Script, format!("the {} trigger `{shown}`: {cause}", kind.name()))
+}
+
+impl Expression {
+    fn compile(kind: TriggerKind, source: &str, variables: &Variables, engine: Arc<Engine>) -> Result<Self> {
+        let compile = |without| engine.compile_expression_with_scope(&scope_of(variables, [0; 3], without), source);
+        let ast = compile("").map_err(|cause| {
+            let known: Vec<_> = BUILT_IN.into_iter().chain(variables.0.keys().map(|name| name.as_str())).collect();
+            failure(kind, source, format!("{cause}; its variables are {}", known.join(", ")))
+        })?;
+        let (uses_time, uses_unseen) = (compile("t").is_err(), compile("unseen").is_err());
+        let numbers = source
+            .split(|c: char| !c.is_ascii_digit() && c != '_')
+            .filter_map(|digits| digits.replace('_', "").parse::<u64>().ok());
+        let mut landmarks_ms: Vec<_> = numbers.flat_map(|number| [number, number.saturating_add(1)]).collect();
+        landmarks_ms.sort_unstable();
+        let expression = Self { source: source.to_owned(), engine, ast, uses_time, uses_unseen, landmarks_ms };
+        // A trial run finds unknown functions and wrong types. Arithmetic may fail only on its zeros.
+        match expression.run(variables, [0; 3]) {
+            Err(cause) if !matches!(*cause, EvalAltResult::ErrorArithmetic(..)) => Err(failure(kind, source, cause)),
+            _ => Ok(expression),
+        }
+    }
+
+    fn run(&self, variables: &Variables, built_in: [i64; 3]) -> Result<bool, Box<EvalAltResult>> {
+        self.engine.eval_ast_with_scope(&mut scope_of(variables, built_in, ""), &self.ast)
+    }
+
+    /// The value of `t` at which to look again: soon at first, then more and more rarely.
+    fn next_look_ms(&self, t_ms: u64) -> u64 {
+        let step = t_ms.saturating_add((t_ms / 16).clamp(SHORTEST_STEP_MS, LONGEST_STEP_MS));
+        self.landmarks_ms.iter().find(|landmark| **landmark > t_ms).map_or(step, |landmark| step.min(*landmark))
+    }
+}
+
+impl fmt::Debug for Expression {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.source.fmt(f)
+    }
+}
+
+impl Hash for Expression {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.source.hash(state);
+    }
+}
+
+/// A view's expressions, in the order of [`TriggerKind`].
+#[derive(Clone, Debug, Default, Hash)]
+pub(super) struct Compiled([Option<Arc<Expression>>; 3]);
+
+impl Compiled {
+    pub fn new(triggers: &Triggers, variables: &Variables, limits: &Limits, sandbox: &mut Sandbox) -> Result<Self> {
+        if let Some(name) = BUILT_IN.into_iter().find(|name| variables.0.contains_key(*name)) {
+            return Err(Error::new(ErrorKind::InvalidInput, format!("the variable name `{name}` is taken")));
+        }
+        let mut compile = |kind, source: &Option<String>| -> Result<_> {
+            let Some(source) = source else { return Ok(None) };
+            limits.check_script(source)?;
+            Ok(Some(Arc::new(Expression::compile(kind, source, variables, sandbox.engine(limits))?)))
+        };
+        Ok(Self([
+            compile(TriggerKind::Push, &triggers.push)?,
+            compile(TriggerKind::Pull, &triggers.pull)?,
+            compile(TriggerKind::Validity, &triggers.validity)?,
+        ]))
+    }
+
+    /// Whether the view needs notices: for `unseen`, or to wake a pull trigger that has no timer.
+    pub fn watches(&self, mode: Mode) -> bool {
+        let [push, pull, validity] = &self.0;
+        [push, validity].into_iter().flatten().any(|expression| expression.uses_unseen)
+            || (mode == Mode::Weak && pull.as_ref().is_some_and(|pull| pull.uses_unseen || !pull.uses_time))
+    }
+}
+
+#[derive(Clone, Debug, Default, Hash)]
+struct Timing {
+    /// When its action last ran: the zero of `t`.
+    ran: Time,
+    /// When to evaluate it next. Something that it may depend on makes this the past.
+    due: Option<Time>,
+    /// Its last evaluation's error, which has been reported.
+    failing: Option<Error>,
+}
+
+/// A view's triggers and their variables.
+#[derive(Clone, Debug, Hash)]
+pub(super) struct TriggerSet {
+    compiled: Compiled,
+    variables: Variables,
+    timings: [Timing; 3],
+}
+
+impl TriggerSet {
+    pub fn new(variables: Variables, now: Time) -> Self {
+        Self {
+            compiled: Compiled::default(),
+            variables,
+            timings: std::array::from_fn(|_| Timing { ran: now, ..Timing::default() }),
+        }
+    }
+
+    pub fn compiled(&self) -> &Compiled {
+        &self.compiled
+    }
+
+    pub fn variables(&self) -> &Variables {
+        &self.variables
+    }
+
+    pub fn replace(&mut self, compiled: Compiled) {
+        self.compiled = compiled;
+        self.timings.iter_mut().for_each(|timing| (timing.due, timing.failing) = (None, None));
+        self.stir_all();
+    }
+
+    pub fn set_variables(&mut self, variables: Variables) {
+        if self.variables != variables {
+            self.variables = variables;
+            self.stir_all();
+        }
+    }
+
+    /// Has the push and pull triggers evaluated at the next chance.
+    pub fn stir_all(&mut self) {
+        [TriggerKind::Push, TriggerKind::Pull].into_iter().for_each(|kind| self.stir(kind));
+    }
+
+    pub fn stir(&mut self, kind: TriggerKind) {
+        if self.compiled.0[kind as usize].is_some() {
+            self.timings[kind as usize].due = Some(Time::ZERO);
+        }
+    }
+
+    /// The trigger's action has run, whatever the cause.
+    pub fn ran(&mut self, kind: TriggerKind, now: Time) {
+        let timed = self.compiled.0[kind as usize].as_ref().filter(|expression| expression.uses_time);
+        let timing = &mut self.timings[kind as usize];
+        timing.ran = now;
+        timing.due = timed.map(|expression| now + Duration::from_millis(expression.next_look_ms(0)));
+    }
+
+    pub fn due(&self, kind: TriggerKind) -> Option<Time> {
+        self.timings[kind as usize].due
+    }
+
+    /// Evaluates a trigger; an absent one is `false`. An error is `Some` only if it is news.
+    pub fn evaluate(&mut self, kind: TriggerKind, counts: Counts, now: Time) -> Result<bool, Option<Error>> {
+        let Some(expression) = &self.compiled.0[kind as usize] else { return Ok(false) };
+        let timing = &mut self.timings[kind as usize];
+        let t_ms = u64::try_from((now - timing.ran).as_millis()).unwrap_or(u64::MAX);
+        timing.due = expression.uses_time.then(|| timing.ran + Duration::from_millis(expression.next_look_ms(t_ms)));
+        let built_in =
+            [t_ms, counts.pending as u64, counts.unseen].map(|count| i64::try_from(count).unwrap_or(i64::MAX));
+        let result =
+            expression.run(&self.variables, built_in).map_err(|cause| failure(kind, &expression.source, cause));
+        let earlier = std::mem::replace(&mut timing.failing, result.clone().err());
+        result.map_err(|error| Some(error).filter(|error| Some(error) != earlier.as_ref()))
+    }
+}

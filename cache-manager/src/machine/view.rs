@@ -1,0 +1,257 @@
+//! One view: its parts, the messages that it takes, and the loop that lets its parts move.
+
+use flecc_protocol::message::{FromView, Mode, RequestId, ToView, ViewId};
+use flecc_protocol::{Error, ErrorKind, Time};
+
+use super::events::Events;
+use super::grants::Grants;
+use super::link::{Link, LinkEvent};
+use super::pulls::Pulls;
+use super::pushes::Pushes;
+use super::replica::Replica;
+use super::sections::Sections;
+use super::switch::Switches;
+use super::triggers::{Counts, TriggerSet};
+use super::{Config, Effect};
+use crate::{Event, Status, TriggerKind, Variables};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Phase {
+    /// The directory has not accepted it yet.
+    Opening,
+    Open,
+    Closed,
+}
+
+#[derive(Clone, Debug, Hash)]
+pub(super) struct View {
+    pub id: ViewId,
+    pub phase: Phase,
+    pub config: Config,
+    pub replica: Replica,
+    pub grants: Grants,
+    pub sections: Sections,
+    pub pulls: Pulls,
+    pub pushes: Pushes,
+    pub switches: Switches,
+    pub triggers: TriggerSet,
+    pub events: Events,
+    /// Its entry among the machine's timers.
+    pub scheduled: Option<Time>,
+    last_request: RequestId,
+}
+
+impl View {
+    pub fn new(id: ViewId, config: Config, variables: Variables, now: Time) -> Self {
+        Self {
+            id,
+            phase: Phase::Opening,
+            config,
+            replica: Replica::default(),
+            grants: Grants::default(),
+            sections: Sections::default(),
+            pulls: Pulls::default(),
+            pushes: Pushes::default(),
+            switches: Switches::default(),
+            triggers: TriggerSet::new(variables, now),
+            events: Events::default(),
+            scheduled: None,
+            last_request: 0,
+        }
+    }
+
+    pub fn is_strong(&self) -> bool {
+        self.config.mode == Mode::Strong
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.phase == Phase::Closed
+    }
+
+    pub fn next_request(&mut self) -> RequestId {
+        self.last_request += 1;
+        self.last_request
+    }
+
+    pub fn receive(&mut self, link: &mut Link, message: ToView) {
+        match message {
+            ToView::Opened { request } => self.registered(link, request, Ok(())),
+            ToView::Refused { request, error } => {
+                // Request ids are distinct, so at most one of these takes it.
+                let error = self.switches.refusal.clone().unwrap_or(error);
+                self.pulled(link, request, Err(error.clone()));
+                self.grant_refused(link, request, &error);
+                self.registered(link, request, Err(error));
+            }
+            ToView::Pulled { request, delta, unanswered } => {
+                self.note_unanswered(link, unanswered);
+                self.pulled(link, request, Ok((delta, unanswered)));
+            }
+            ToView::Granted { request, scope, access, number, delta, unanswered } => {
+                self.note_unanswered(link, unanswered);
+                delta.into_iter().for_each(|delta| self.replica.learn(delta, &self.config.properties));
+                self.granted(link, request, &scope, access, number);
+            }
+            ToView::Outcome { sequence, outcome } => self.outcome(link, sequence, outcome),
+            ToView::Recall { recall, scope, keep_read } => self.recalled(recall, scope, keep_read),
+            ToView::Gather { gather } => self.gather(link, gather),
+            ToView::Notice { unseen } => {
+                self.pulls.unseen = unseen;
+                self.triggers.stir_all();
+            }
+        }
+    }
+
+    fn note_unanswered(&mut self, link: &mut Link, unanswered: u32) {
+        if unanswered > 0 {
+            self.report(link, Event::GatherIncomplete(unanswered as usize));
+        }
+    }
+
+    pub fn link_changed(&mut self, link: &mut Link, event: &LinkEvent) {
+        match event {
+            LinkEvent::Renewed => {}
+            LinkEvent::Welcomed { .. } if self.phase == Phase::Opening => {}
+            LinkEvent::Welcomed { new_epoch } => {
+                if *new_epoch {
+                    self.replica.start_epoch(&self.config.properties);
+                }
+                self.register(link);
+                self.resend_pushes(link);
+                // Notices were missed, and the data may have been restored from a backup.
+                self.pulls.wanted |= !self.is_strong() || self.watches();
+                self.report(link, Event::Reconnected);
+            }
+            LinkEvent::Lost { reason, was_up } => {
+                // Lease rule 6.
+                self.grants = Grants::default();
+                self.pulls.connection_lost();
+                self.pushes_lost_connection(link);
+                self.switch_lost_connection(link, reason);
+                if *was_up {
+                    self.report(link, Event::Disconnected(reason.clone()));
+                }
+            }
+        }
+    }
+
+    /// Lets everything move that can. Each step may unblock a later one; an earlier one is
+    /// unblocked only by a finished switch.
+    pub fn settle(&mut self, link: &mut Link) {
+        loop {
+            if self.phase == Phase::Open {
+                self.run_triggers(link);
+                self.send_pushes(link);
+                self.answer_recalls(link);
+                self.admit_sections(link);
+                self.send_pushes(link);
+                self.finish_pushes(link);
+                self.send_pull(link);
+            }
+            if !self.advance_switch(link) {
+                return;
+            }
+        }
+    }
+
+    fn run_triggers(&mut self, link: &mut Link) {
+        for kind in [TriggerKind::Push, TriggerKind::Pull] {
+            if self.trigger_due(kind).is_some_and(|due| due <= link.now) && self.fires(link, kind) {
+                match kind {
+                    TriggerKind::Push => self.flush(link),
+                    _ => self.pulls.wanted = true,
+                }
+            }
+        }
+    }
+
+    /// A trigger rests while its action would do nothing, or is under way.
+    fn trigger_due(&self, kind: TriggerKind) -> Option<Time> {
+        self.triggers.due(kind).filter(|_| {
+            self.phase == Phase::Open
+                && match kind {
+                    TriggerKind::Push => self.has_unflushed(),
+                    _ => !self.is_strong() && self.pulls.is_idle(),
+                }
+        })
+    }
+
+    /// A failing validity trigger counts as fired, since a gather can only make the data fresher.
+    fn fires(&mut self, link: &mut Link, kind: TriggerKind) -> bool {
+        let counts = Counts { pending: self.replica.backlog.sections(), unseen: self.pulls.unseen };
+        self.triggers.evaluate(kind, counts, link.now).unwrap_or_else(|news| {
+            news.into_iter().for_each(|error| self.report(link, Event::TriggerFailed(kind, error)));
+            kind == TriggerKind::Validity
+        })
+    }
+
+    /// Evaluates the validity trigger for a request that is about to leave.
+    pub fn needs_gather(&mut self, link: &mut Link) -> bool {
+        let gather = self.fires(link, TriggerKind::Validity);
+        if gather {
+            self.triggers.ran(TriggerKind::Validity, link.now);
+        }
+        gather
+    }
+
+    pub fn watches(&self) -> bool {
+        self.triggers.compiled().watches(self.config.mode)
+    }
+
+    pub fn report(&mut self, link: &mut Link, event: Event) {
+        self.events.add(event);
+        link.effects.push_back(Effect::Attention(self.id));
+    }
+
+    pub fn next_deadline(&self) -> Option<Time> {
+        let calls = [
+            self.sections.next_deadline(),
+            self.pulls.next_deadline(),
+            self.pushes.next_deadline(),
+            self.switches.next_deadline(),
+        ];
+        calls
+            .into_iter()
+            .chain([TriggerKind::Push, TriggerKind::Pull].map(|kind| self.trigger_due(kind)))
+            .flatten()
+            .min()
+    }
+
+    /// Fails the calls whose time is up.
+    pub fn expire_calls(&mut self, link: &mut Link) {
+        self.fail_calls(link, link.now, None);
+    }
+
+    /// Fails the calls that are due by `cutoff`, with `reason` or else as timed out.
+    fn fail_calls(&mut self, link: &mut Link, cutoff: Time, reason: Option<&Error>) {
+        self.fail_sections(link, cutoff, reason);
+        self.fail_pulls(link, cutoff, reason);
+        self.fail_pushes(link, cutoff, reason);
+        self.fail_switches(link, cutoff, reason);
+    }
+
+    /// Ends the view now. Its calls fail, and its changes go back to the application.
+    pub fn finish(&mut self, link: &mut Link, reason: &Error) {
+        if std::mem::replace(&mut self.phase, Phase::Closed) == Phase::Closed {
+            return;
+        }
+        let unknown =
+            Error::new(ErrorKind::OutcomeUnknown, format!("the changes were sent but have no outcome: {reason}"));
+        let unsent = Error::new(reason.kind(), format!("the changes were never pushed: {reason}"));
+        self.give_up_pushes(link, &unknown, &unsent);
+        self.fail_calls(link, Time::NEVER, Some(reason));
+        self.grants = Grants::default();
+        link.send(self.id, FromView::Close);
+    }
+
+    pub fn status(&self, link: &Link) -> Status {
+        Status {
+            mode: self.config.mode,
+            commit: self.config.commit,
+            properties: self.config.properties.clone(),
+            connected: link.is_up(),
+            pending: self.replica.backlog.sections(),
+            unseen: self.watches().then_some(self.pulls.unseen),
+        }
+    }
+}

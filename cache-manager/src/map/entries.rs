@@ -1,0 +1,111 @@
+//! The object behind a [`Map`](super::Map), with its hooks.
+
+use std::hash::Hash;
+use std::sync::atomic::AtomicU64;
+
+use flecc_protocol::{HookError, Image, Item, Key, KeyType, Name, PropertySet, Result};
+use foldhash::HashMap;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::Hooks;
+
+/// The type of a map's keys: `i64` or `String`.
+pub trait MapKey: sealed::Sealed + Into<Key> + Clone + Hash + Ord + Send + Sync + 'static {}
+
+impl MapKey for i64 {}
+impl MapKey for String {}
+
+/// The type of a map's values: anything that can be cloned and has a JSON form.
+pub trait MapValue: Serialize + DeserializeOwned + Clone + Send + Sync + 'static {}
+
+impl<V: Serialize + DeserializeOwned + Clone + Send + Sync + 'static> MapValue for V {}
+
+mod sealed {
+    use super::{Key, KeyType};
+
+    pub trait Sealed: Sized {
+        const TYPE: KeyType;
+        fn from_key(key: &Key) -> Option<Self>;
+    }
+
+    impl Sealed for i64 {
+        const TYPE: KeyType = KeyType::Integer;
+
+        fn from_key(key: &Key) -> Option<Self> {
+            key.as_i64()
+        }
+    }
+
+    impl Sealed for String {
+        const TYPE: KeyType = KeyType::String;
+
+        fn from_key(key: &Key) -> Option<Self> {
+            key.as_str().map(str::to_owned)
+        }
+    }
+}
+
+pub(crate) struct Entry<V> {
+    /// A value that is not a `V` fails the calls on its own key, not the whole map.
+    pub value: Result<V>,
+    /// The key in the form that the machine takes, so that asking about it allocates nothing.
+    pub key: Key,
+    /// The gate's stamp when the entry was last found readable.
+    pub stamp: AtomicU64,
+}
+
+pub(crate) struct Entries<K, V> {
+    property: Name,
+    pub by_key: HashMap<K, Entry<V>>,
+    /// The keys that the last write section set or removed.
+    written: Vec<K>,
+}
+
+impl<K: MapKey, V: MapValue> Entries<K, V> {
+    pub fn new(property: Name) -> Self {
+        Self { property, by_key: HashMap::default(), written: Vec::new() }
+    }
+
+    pub fn get(&self, key: &K) -> Result<Option<V>> {
+        self.by_key.get(key).map(|entry| entry.value.clone()).transpose()
+    }
+
+    /// The whole effect of one write section.
+    pub fn write(&mut self, values: impl IntoIterator<Item = (K, Option<V>)>) {
+        self.written.clear();
+        for (key, value) in values {
+            self.written.push(key.clone());
+            self.set(key.clone(), key.into(), value.map(Ok));
+        }
+    }
+
+    fn set(&mut self, typed: K, key: Key, value: Option<Result<V>>) {
+        match value {
+            Some(value) => self.by_key.insert(typed, Entry { value, key, stamp: AtomicU64::new(0) }),
+            None => self.by_key.remove(&typed),
+        };
+    }
+}
+
+impl<K: MapKey, V: MapValue> Hooks for Entries<K, V> {
+    fn extract(&self, _: &PropertySet, image: &mut Image) -> Result<(), HookError> {
+        for key in &self.written {
+            match self.by_key.get(key) {
+                Some(Entry { value: Ok(value), key, .. }) => image.put(&self.property, key, value),
+                Some(_) => {}
+                None => image.delete(&self.property, key.clone()),
+            }
+        }
+        Ok(())
+    }
+
+    fn merge(&mut self, items: &[Item]) -> Result<(), HookError> {
+        for item in items {
+            if let Some(key) = K::from_key(item.key()).filter(|_| item.address.property == self.property) {
+                self.set(key, item.key().clone(), item.decode().transpose());
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,209 @@
+//! The application's object behind its lock, and the steps of a section on it.
+
+use std::cell::Cell;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+use std::time::Duration;
+
+use flecc_protocol::message::Access;
+use flecc_protocol::{Error, ErrorKind, Image, PropertySet, Result, Time, guard_hook};
+use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
+
+use crate::driver::{Committing, RawView, Section};
+use crate::machine::{Merge, Start};
+use crate::{Hooks, Variables};
+
+thread_local! {
+    static INSIDE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Marks this thread as inside a section or a hook.
+///
+/// A call from there, even on another view, could wait for the network with an object locked.
+pub(crate) struct Inside(());
+
+impl Inside {
+    #[inline]
+    fn enter() -> Result<Self> {
+        Self::forbid()?;
+        INSIDE.set(true);
+        Ok(Self(()))
+    }
+
+    #[inline]
+    pub fn forbid() -> Result<()> {
+        #[cold]
+        fn error() -> Error {
+            Error::new(ErrorKind::Reentrant, "Flecc cannot be called from inside a section or a hook")
+        }
+        if INSIDE.get() { Err(error()) } else { Ok(()) }
+    }
+}
+
+impl Drop for Inside {
+    #[inline]
+    fn drop(&mut self) {
+        INSIDE.set(false);
+    }
+}
+
+pub(crate) fn variables_of(object: &impl Hooks) -> Result<Variables> {
+    let mut variables = Variables::default();
+    guard_hook("variables", || {
+        object.variables(&mut variables);
+        Ok(variables)
+    })
+}
+
+fn extract(object: &impl Hooks, scope: &PropertySet) -> Result<Image> {
+    let mut image = Image::new();
+    guard_hook("extract", || object.extract(scope, &mut image))?;
+    Ok(image)
+}
+
+fn busy() -> Error {
+    Error::new(ErrorKind::Timeout, "timed out waiting for another section to let go of the view's object")
+}
+
+/// An attempt at a section: its result, or the unused code if the grant had lapsed.
+enum Attempt<R, F> {
+    Ran(R),
+    Lapsed(F),
+}
+
+pub(crate) struct Object<T> {
+    pub raw: RawView,
+    lock: RwLock<T>,
+}
+
+/// An [`Object`] of any type.
+pub(crate) trait CatchUp: Send + Sync {
+    /// Merges all that the object lacks.
+    fn catch_up(&self, deadline: Time) -> Result<()>;
+}
+
+impl<T: Hooks> CatchUp for Object<T> {
+    fn catch_up(&self, deadline: Time) -> Result<()> {
+        if !self.raw.is_behind() {
+            return Ok(());
+        }
+        let _inside = Inside::enter()?;
+        let mut object = self.exclusive(deadline)?;
+        self.merge(&mut object, self.raw.begin_merge())
+    }
+}
+
+impl<T: Hooks> Object<T> {
+    pub fn new(raw: RawView, object: T) -> Self {
+        Self { raw, lock: RwLock::new(object) }
+    }
+
+    fn exclusive(&self, deadline: Time) -> Result<RwLockWriteGuard<'_, T>> {
+        self.lock.try_write().or_else(|| self.lock.try_write_for(deadline - Time::now())).ok_or_else(busy)
+    }
+
+    /// The object, for a read that may not need a section. The caller must then ask the gate or the
+    /// machine, in that order: the lock is what keeps their answer true.
+    #[inline]
+    pub fn peek(&self) -> Result<Option<(RwLockReadGuard<'_, T>, Inside)>> {
+        let inside = Inside::enter()?;
+        Ok(self.lock.try_read().map(|object| (object, inside)))
+    }
+
+    fn merge(&self, object: &mut T, merge: Option<Merge>) -> Result<()> {
+        let Some(Merge { items, suspect }) = merge else { return Ok(()) };
+        let mut run = || {
+            guard_hook("merge", || object.merge(&items))?;
+            if !suspect.is_empty() {
+                let strays = self.raw.strays(&suspect, extract(object, &suspect)?);
+                guard_hook("merge", || object.merge(&strays))?;
+            }
+            variables_of(object)
+        };
+        let variables = run();
+        self.raw.end_merge(variables.clone().ok());
+        variables.map(drop)
+    }
+
+    pub async fn read<R>(
+        &self,
+        scope: Option<Arc<PropertySet>>,
+        timeout: Duration,
+        mut code: impl FnOnce(&T) -> R,
+    ) -> Result<R> {
+        let deadline = Time::now() + timeout;
+        loop {
+            let (section, admitted) = self.raw.enter(Access::Read, scope.clone(), deadline);
+            admitted.await?;
+            match self.try_read(section, deadline, code)? {
+                Attempt::Ran(result) => return Ok(result),
+                Attempt::Lapsed(unused) => code = unused,
+            }
+        }
+    }
+
+    fn try_read<R, F: FnOnce(&T) -> R>(&self, mut section: Section, deadline: Time, code: F) -> Result<Attempt<R, F>> {
+        let _inside = Inside::enter()?;
+        let mut object = self.lock.try_read_for(deadline - Time::now()).ok_or_else(busy)?;
+        let mut start = section.start(false)?;
+        if start == Start::NeedsExclusive {
+            drop(object);
+            let mut exclusive = self.exclusive(deadline)?;
+            start = section.start(true)?;
+            if let Start::Run { merge, .. } = &mut start {
+                self.merge(&mut exclusive, merge.take())?;
+            }
+            object = RwLockWriteGuard::downgrade(exclusive);
+        }
+        Ok(if matches!(start, Start::Run { .. }) { Attempt::Ran(code(&object)) } else { Attempt::Lapsed(code) })
+    }
+
+    pub async fn write<R, E: From<Error>>(
+        &self,
+        scope: Option<Arc<PropertySet>>,
+        timeout: Duration,
+        mut code: impl FnOnce(&mut T) -> Result<R, E>,
+    ) -> Result<R, E> {
+        Inside::forbid()?;
+        let deadline = Time::now() + timeout;
+        let (result, committed) = loop {
+            let (section, admitted) = self.raw.enter(Access::Write, scope.clone(), deadline);
+            admitted.await?;
+            match self.try_write(section, deadline, timeout, code)? {
+                Attempt::Ran(ran) => break ran,
+                Attempt::Lapsed(unused) => code = unused,
+            }
+        };
+        committed.await?;
+        Ok(result)
+    }
+
+    /// Runs a write section up to its commit, which has a `timeout` of its own: a long wait for
+    /// the grant should not make the outcome unknown.
+    fn try_write<R, E: From<Error>, F: FnOnce(&mut T) -> Result<R, E>>(
+        &self,
+        mut section: Section,
+        deadline: Time,
+        timeout: Duration,
+        code: F,
+    ) -> Result<Attempt<(R, Committing), F>, E> {
+        let _inside = Inside::enter()?;
+        let mut object = self.exclusive(deadline)?;
+        let Start::Run { merge, extract: extracted, .. } = section.start(true)? else {
+            return Ok(Attempt::Lapsed(code));
+        };
+        self.merge(&mut object, merge)?;
+        let ended = catch_unwind(AssertUnwindSafe(|| -> Result<_, E> {
+            // On any way out but the last, dropping this aborts the section.
+            let section = section;
+            let result = code(&mut object)?;
+            let (image, variables) = (extract(&*object, &extracted)?, variables_of(&*object)?);
+            Ok((result, section.commit(image, variables, Time::now() + timeout)?))
+        }));
+        if !matches!(ended, Ok(Ok(_))) {
+            // If the rollback fails too, the next section on these items tries again and says why.
+            _ = self.merge(&mut object, self.raw.begin_merge());
+        }
+        ended.unwrap_or_else(|panic| resume_unwind(panic)).map(Attempt::Ran)
+    }
+}

@@ -29,3 +29,7 @@ pub use flecc_protocol::{
 pub use hosted::{Component, Group, MergeError, MergeItem, Owner};
 pub use runtime::{Directory, Statistics};
 pub use settings::Settings;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/components.md")]
+struct ComponentsPage;

@@ -16,3 +16,7 @@ mod origin;
 mod server;
 
 pub use server::Server;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/server.md")]
+struct ServerPage;

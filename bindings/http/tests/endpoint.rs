@@ -83,8 +83,12 @@ impl Peer {
     }
 
     fn send(&mut self, message: ToDirectory) {
+        self.send_copies(&message, 1);
+    }
+
+    fn send_copies(&mut self, message: &ToDirectory, copies: usize) {
         let mut outbox = Outbox::default();
-        outbox.push(&message);
+        (0..copies).for_each(|_| outbox.push(message));
         while let Some(frame) = outbox.next_frame() {
             self.socket.send(Message::binary(frame)).unwrap();
         }
@@ -114,9 +118,9 @@ impl Peer {
         assert!(matches!(reply, ToClient::View(1, ToView::Outcome { outcome: Outcome::Committed { .. }, .. })));
     }
 
-    fn pull(&mut self) {
+    fn pull(&mut self, times: usize) {
         let fetch = Fetch { scope: everything(), missing: everything(), since: 0 };
-        self.send(ToDirectory::View(1, FromView::Pull { request: 2, fetch, gather: false }));
+        self.send_copies(&ToDirectory::View(1, FromView::Pull { request: 2, fetch, gather: false }), times);
     }
 
     fn refusal(mut self) -> flecc_directory::Error {
@@ -146,7 +150,7 @@ fn a_renewal_overtakes_a_large_image() {
     let (directory, server) = serve(|_| {});
     let mut peer = Peer::with_view(&server);
     peer.load(24);
-    peer.pull();
+    peer.pull(1);
     peer.read_frame();
     peer.send(ToDirectory::Renew { sent: 7 });
     eventually(|| directory.statistics().renewals == 1);
@@ -160,7 +164,7 @@ fn a_peer_that_does_not_read_is_cut() {
     let (directory, server) = serve(|settings| settings.limits.outbox_bytes = 2 << 20);
     let mut peer = Peer::with_view(&server);
     peer.load(1);
-    (0..64).for_each(|_| peer.pull());
+    peer.pull(64);
     eventually(|| directory.statistics().connections == 0);
     let mut bytes = 0;
     while let Ok(message) = peer.socket.read() {

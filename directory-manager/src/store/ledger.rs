@@ -12,6 +12,9 @@ use super::{Batch, Head, Storage};
 use crate::Settings;
 use crate::machine::{Done, Job, JobId, Roster};
 
+/// A step hands over its deltas once they come to this, so that a burst of pulls does not pile up.
+const STEP_BYTES: usize = 1 << 20;
+
 /// A write has failed, so what is in memory may be ahead of the storage or behind it. Only
 /// reopening tells which.
 #[derive(Clone, Debug, Hash)]
@@ -86,26 +89,39 @@ impl<S: Storage> Ledger<S> {
     /// Unix epoch.
     pub fn execute(&mut self, jobs: impl IntoIterator<Item = (JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
         let mut jobs = VecDeque::from_iter(jobs);
-        let mut results = self.step(&mut jobs, wall_ms);
-        results.append(&mut self.step(&mut jobs, wall_ms));
+        let mut results = Vec::new();
+        while !jobs.is_empty() {
+            results.append(&mut self.step(&mut jobs, wall_ms));
+        }
         results
     }
 
-    /// Runs the reads at the front of the queue, which need wait for no sync; or if there are none,
-    /// the whole queue with one write.
+    /// Answers reads at the front of the queue, which need wait for no sync. If there are none, it
+    /// does all that the queue writes in one write, and leaves its reads for the next step.
     pub fn step(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
-        let leading = jobs.iter().take_while(|(_, job)| matches!(job, Job::Read { enrol: None, .. })).count();
-        let count = if leading > 0 { leading } else { jobs.len() };
-        let (mut batch, mut results, mut reads, mut pushes) = (Batch::default(), Vec::new(), Vec::new(), Vec::new());
-        for (job_id, job) in jobs.drain(..count) {
+        let (mut results, mut bytes) = (Vec::new(), 0);
+        while bytes < STEP_BYTES
+            && let Some((job_id, Job::Read { fetch, .. })) =
+                jobs.pop_front_if(|(_, job)| matches!(job, Job::Read { enrol: None, .. }))
+        {
+            let delta = self.read(fetch);
+            let values = delta.iter().flat_map(|delta| &delta.items).flat_map(|item| &item.value);
+            bytes += values.map(|value| size_of::<Item>() + value.as_str().len()).sum::<usize>();
+            results.push((job_id, Done::Read(delta)));
+        }
+        if results.is_empty() { self.write_all(jobs, wall_ms) } else { results }
+    }
+
+    fn write_all(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
+        let (mut batch, mut results) = (Batch::default(), Vec::new());
+        for (job_id, job) in std::mem::take(jobs) {
             match job {
                 Job::Read { fetch, enrol } => {
                     batch.roster.extend(enrol.map(|(client, term)| (client, Some(term))));
-                    reads.push((job_id, fetch));
+                    jobs.push_back((job_id, Job::Read { fetch, enrol: None }));
                 }
                 Job::Commit { client, push, refusal } => {
                     let id = PushId { client, sequence: push.sequence };
-                    pushes.push(results.len());
                     results.push((job_id, self.commit(&mut batch, id, &push, refusal, wall_ms)));
                 }
                 // The built-in store has no owner, so there is no section to run.
@@ -117,9 +133,8 @@ impl<S: Storage> Ledger<S> {
             }
         }
         if !self.is_poisoned() && self.write(&batch).is_err() {
-            pushes.into_iter().for_each(|index| self.cast_doubt(&mut results[index].1));
+            results.iter_mut().for_each(|(_, done)| self.cast_doubt(done));
         }
-        results.extend(reads.into_iter().map(|(job_id, fetch)| (job_id, Done::Read(self.read(fetch)))));
         results
     }
 

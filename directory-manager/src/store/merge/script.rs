@@ -3,18 +3,31 @@
 //! An absent item is `()`. So is a `null` inside an object or an array, where nothing can be
 //! deleted by it. An item that is `null` as a whole is verbatim, and so differs from an absent one.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::fmt::{Display, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
 
 use flecc_protocol::script::sandbox;
-use flecc_protocol::{Error, ErrorKind, Key, Limits, Result, Value};
+use flecc_protocol::{Error, ErrorKind, Key, Limits, Result, Time, Value};
 use rhai::{AST, Dynamic, Engine, EvalAltResult, Scope};
 use serde::Serialize;
 use serde_json::value::RawValue;
 
 use super::Sides;
 use super::numbers::{Verbatim, exact_number, forbid_rounding};
+
+/// One operation can copy a value of any size, so their number alone does not bound a run. This is
+/// a backstop, and the only clock that the ledger reads: an ordinary operation takes far less.
+const TIME_PER_OPERATION: Duration = Duration::from_micros(20);
+const LEAST_TIME: Duration = Duration::from_secs(2);
+const OPERATIONS_PER_CLOCK_READ: u64 = 64;
+
+thread_local! {
+    /// When the script that runs on this thread is stopped.
+    static DEADLINE: Cell<Time> = const { Cell::new(Time::NEVER) };
+}
 
 pub(super) struct Script {
     engine: Engine,
@@ -29,6 +42,9 @@ impl Script {
         }
         let mut engine = sandbox(limits);
         forbid_rounding(&mut engine);
+        engine.on_progress(|operations| {
+            (operations % OPERATIONS_PER_CLOCK_READ == 0 && Time::now() > DEADLINE.get()).then_some(Dynamic::UNIT)
+        });
         let placeholders = variables(&Key::Integer(0), Sides { base: None, current: None, incoming: None })?;
         let program = engine.compile_with_scope(&placeholders, source);
         Ok(Self { program: program.map_err(|cause| failure(format!("does not compile: {cause}")))?, engine })
@@ -36,12 +52,16 @@ impl Script {
 
     pub fn merge(&self, key: &Key, sides: Sides<'_>, limits: &Limits) -> Result<Option<Value>> {
         let mut scope = variables(key, sides)?;
+        let operations = u32::try_from(limits.script_operations).unwrap_or(u32::MAX);
+        let allowed = (TIME_PER_OPERATION * operations).max(LEAST_TIME);
+        DEADLINE.set(Time::now() + allowed);
         let run = AssertUnwindSafe(|| self.engine.eval_ast_with_scope::<Dynamic>(&mut scope, &self.program));
         let result = catch_unwind(run).map_err(|_| failure("made the interpreter panic"))?;
         let result = result.map_err(|cause| match cause.unwrap_inner() {
             EvalAltResult::ErrorRuntime(reason, _) => {
                 Error::new(ErrorKind::Rejected, format!("the merge script rejected the change: {reason}"))
             }
+            EvalAltResult::ErrorTerminated(..) => failure(format!("was stopped after {allowed:?}")),
             _ => failure(format!("failed: {cause}")),
         })?;
         match (result.is_unit(), sides.incoming) {

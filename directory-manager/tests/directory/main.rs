@@ -1,0 +1,9 @@
+//! The store and the runtime, tested through jobs and messages.
+
+mod folder;
+mod hosted;
+mod ledger;
+mod peer;
+mod policies;
+mod pushes;
+mod runtime;

@@ -185,6 +185,12 @@ handle!(View<T: Hooks>);
 handle!(Map<K: MapKey, V: MapValue>);
 
 impl<T: Hooks> View<T> {
+    /// See [`View::within`](crate::View::within).
+    #[must_use]
+    pub fn within(&self, scope: PropertySet) -> Self {
+        self.inner.within(scope).into()
+    }
+
     blocking! { "View":
         fn read[R](section: impl FnOnce(&T) -> R) -> Result<R>;
         fn read_in[R](scope: &PropertySet, section: impl FnOnce(&T) -> R) -> Result<R>;

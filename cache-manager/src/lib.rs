@@ -48,3 +48,11 @@ pub use hooks::Hooks;
 pub use map::{Map, MapKey, MapValue};
 pub use report::{Event, Pulled, Rejection, Statistics, Status};
 pub use view::View;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/rust.md")]
+struct Manual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../README.md")]
+struct Readme;

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use flecc_protocol::{Error, PropertySet, Result};
 
+use crate::driver::{Readable, Stamp};
 use crate::object::Object;
 use crate::{Hooks, ViewControl};
 
@@ -14,8 +15,9 @@ use crate::{Hooks, ViewControl};
 ///
 /// The object is reached only inside a *section*: the closure given to one of these methods, whose
 /// start and end are the paper's `startUseImage` and `endUseImage`. Read sections run side by side;
-/// a write section has the object to itself. A section may use only the items in its scope, must
-/// not call Flecc, and should be short, since a write section holds up other views' requests.
+/// a write section has the object to itself. A section covers the whole view, or the scope given to
+/// [`within`](Self::within), and may use only those items. It must not call Flecc, and should be
+/// short, since a write section holds up other views' requests.
 ///
 /// In strong mode a section first gets a grant on its scope, unless the view still holds one, in
 /// which case a read is local and allocates nothing. In weak mode every section is local.
@@ -25,11 +27,23 @@ use crate::{Hooks, ViewControl};
 pub struct View<T> {
     pub(crate) object: Arc<Object<T>>,
     control: ViewControl,
+    /// `None` is the whole view.
+    scope: Option<Arc<PropertySet>>,
+    readable: Readable,
 }
 
 impl<T: Hooks> View<T> {
     pub(crate) fn new(control: ViewControl, object: Arc<Object<T>>) -> Self {
-        Self { object, control }
+        Self { object, control, scope: None, readable: Readable::default() }
+    }
+
+    /// Another handle to this view, whose sections cover only `scope` and so conflict with fewer
+    /// others. The scope must lie within the view's properties.
+    ///
+    /// Keep the handle if you read it often: it remembers that its grant is held.
+    #[must_use]
+    pub fn within(&self, scope: PropertySet) -> Self {
+        Self { scope: Some(Arc::new(scope)), ..self.clone() }
     }
 
     /// Another handle to this view, whose calls wait for `timeout` at most.
@@ -40,17 +54,37 @@ impl<T: Hooks> View<T> {
         view
     }
 
-    /// Runs a read section over the whole view.
+    /// Runs a read section.
     pub async fn read<R>(&self, section: impl FnOnce(&T) -> R) -> Result<R> {
         if let Some((object, _inside)) = self.object.peek()?
-            && self.object.raw.gate().check().is_some_and(|stamp| stamp.is_whole())
+            && self.is_readable()
         {
             return Ok(section(&object));
         }
-        Box::pin(self.object.read(None, self.timeout, section)).await
+        Box::pin(self.object.read(self.scope.clone(), self.timeout, section)).await
     }
 
-    /// Runs a read section over `scope`, which must lie within the view's properties.
+    #[inline]
+    fn is_readable(&self) -> bool {
+        let raw = &self.object.raw;
+        let stamp = raw.gate().check();
+        match &self.scope {
+            None => stamp.is_some_and(Stamp::is_whole),
+            Some(scope) => self.readable.check(stamp, || raw.may_read(&**scope)),
+        }
+    }
+
+    /// Runs a write section. The items that it changes are one group, accepted or rejected together.
+    pub async fn write<R>(&self, section: impl FnOnce(&mut T) -> R) -> Result<R> {
+        self.try_write(|object| Ok(section(object))).await
+    }
+
+    /// [`write`](Self::write) for a section that can fail, which rolls it back.
+    pub async fn try_write<R, E: From<Error>>(&self, section: impl FnOnce(&mut T) -> Result<R, E>) -> Result<R, E> {
+        self.object.write(self.scope.clone(), self.timeout, section).await
+    }
+
+    /// Runs a read section over `scope`.
     pub async fn read_in<R>(&self, scope: &PropertySet, section: impl FnOnce(&T) -> R) -> Result<R> {
         if let Some((object, _inside)) = self.object.peek()?
             && self.object.raw.may_read(scope).is_some()
@@ -60,35 +94,25 @@ impl<T: Hooks> View<T> {
         Box::pin(self.object.read(Some(Arc::new(scope.clone())), self.timeout, section)).await
     }
 
-    /// Runs a write section over the whole view. The items that it changes are one group, accepted
-    /// or rejected together.
-    pub async fn write<R>(&self, section: impl FnOnce(&mut T) -> R) -> Result<R> {
-        self.try_write(|object| Ok(section(object))).await
-    }
-
-    /// Runs a write section over `scope`, which must lie within the view's properties.
+    /// Runs a write section over `scope`.
     pub async fn write_in<R>(&self, scope: &PropertySet, section: impl FnOnce(&mut T) -> R) -> Result<R> {
-        self.try_write_in(scope, |object| Ok(section(object))).await
+        self.within(scope.clone()).write(section).await
     }
 
-    /// [`write`](Self::write) for a section that can fail, which rolls it back.
-    pub async fn try_write<R, E: From<Error>>(&self, section: impl FnOnce(&mut T) -> Result<R, E>) -> Result<R, E> {
-        self.object.write(None, self.timeout, section).await
-    }
-
-    /// [`write_in`](Self::write_in) for a section that can fail, which rolls it back.
+    /// Runs a write section over `scope` that can fail.
     pub async fn try_write_in<R, E: From<Error>>(
         &self,
         scope: &PropertySet,
         section: impl FnOnce(&mut T) -> Result<R, E>,
     ) -> Result<R, E> {
-        self.object.write(Some(Arc::new(scope.clone())), self.timeout, section).await
+        self.within(scope.clone()).try_write(section).await
     }
 }
 
 impl<T> Clone for View<T> {
     fn clone(&self) -> Self {
-        Self { object: self.object.clone(), control: self.control.clone() }
+        let Self { object, control, scope, .. } = self;
+        Self { object: object.clone(), control: control.clone(), scope: scope.clone(), readable: Readable::default() }
     }
 }
 

@@ -1,7 +1,7 @@
 //! The lock-free check that lets a read in.
 
 use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use flecc_protocol::Time;
 
@@ -54,5 +54,18 @@ impl Gate {
         let count = self.stamp.swap(0, SeqCst) >> 1;
         self.until.store(until.0, SeqCst);
         self.stamp.store((count + 1) << 1 | u64::from(whole), SeqCst);
+    }
+}
+
+/// The stamp under which the machine last said that one scope is readable.
+#[derive(Debug, Default)]
+pub struct Readable(AtomicU64);
+
+impl Readable {
+    /// Whether the scope is readable, given the gate's `present` stamp. Asks the machine only if
+    /// that has changed.
+    #[inline]
+    pub fn check(&self, present: Option<Stamp>, ask: impl FnOnce() -> Option<Stamp>) -> bool {
+        present == Some(Stamp(self.0.load(Relaxed))) || ask().inspect(|stamp| self.0.store(stamp.0, Relaxed)).is_some()
     }
 }

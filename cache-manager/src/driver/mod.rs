@@ -17,7 +17,7 @@ use foldhash::HashMap;
 use parking_lot::RwLock;
 use tokio::sync::{Notify, mpsc, oneshot};
 
-pub use self::gate::{Gate, Stamp};
+pub use self::gate::{Gate, Readable, Stamp};
 use self::raw::Attachment;
 pub use self::raw::{Call, Committing, RawView, Section};
 pub(crate) use self::runtime::{Runtime, Tasks};

@@ -1,7 +1,6 @@
 //! The object behind a [`Map`](super::Map), with its hooks.
 
 use std::hash::Hash;
-use std::sync::atomic::AtomicU64;
 
 use flecc_protocol::{HookError, Image, Item, Key, KeyType, Name, PropertySet, Result};
 use foldhash::HashMap;
@@ -9,6 +8,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Hooks;
+use crate::driver::Readable;
 
 /// The type of a map's keys: `i64` or `String`.
 pub trait MapKey: sealed::Sealed + Into<Key> + Clone + Hash + Ord + Send + Sync + 'static {}
@@ -51,8 +51,7 @@ pub(crate) struct Entry<V> {
     pub value: Result<V>,
     /// The key in the form that the machine takes, so that asking about it allocates nothing.
     pub key: Key,
-    /// The gate's stamp when the entry was last found readable.
-    pub stamp: AtomicU64,
+    pub readable: Readable,
 }
 
 pub(crate) struct Entries<K, V> {
@@ -82,7 +81,7 @@ impl<K: MapKey, V: MapValue> Entries<K, V> {
 
     fn set(&mut self, typed: K, key: Key, value: Option<Result<V>>) {
         match value {
-            Some(value) => self.by_key.insert(typed, Entry { value, key, stamp: AtomicU64::new(0) }),
+            Some(value) => self.by_key.insert(typed, Entry { value, key, readable: Readable::default() }),
             None => self.by_key.remove(&typed),
         };
     }

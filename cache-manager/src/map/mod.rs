@@ -8,7 +8,6 @@ use std::fmt;
 use std::hash::Hash;
 use std::ops::Deref;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use flecc_protocol::{Address, Domain, Error, ErrorKind, Key, Name, PropertySet, Result};
@@ -16,6 +15,7 @@ use flecc_protocol::{Address, Domain, Error, ErrorKind, Key, Name, PropertySet, 
 pub(crate) use self::entries::Entries;
 use self::entries::Entry;
 pub use self::entries::{MapKey, MapValue};
+use crate::driver::Stamp;
 use crate::{View, ViewControl};
 
 /// A coherent map over one property. Clones are handles to the same view.
@@ -83,18 +83,15 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
     #[inline]
     fn is_readable(&self, entry: &Entry<V>) -> bool {
         let raw = &self.view.object.raw;
-        if raw.gate().check().is_some_and(|stamp| stamp.is_whole() || stamp.0 == entry.stamp.load(Relaxed)) {
-            return true;
-        }
-        raw.may_read(&Address::new(&self.property, &entry.key))
-            .inspect(|stamp| entry.stamp.store(stamp.0, Relaxed))
-            .is_some()
+        let stamp = raw.gate().check();
+        stamp.is_some_and(Stamp::is_whole)
+            || entry.readable.check(stamp, || raw.may_read(&Address::new(&self.property, &entry.key)))
     }
 
     /// Copies of several values, all as of one moment, in the order of `keys`.
     pub async fn get_many(&self, keys: impl IntoIterator<Item = impl Into<K>>) -> Result<Vec<Option<V>>> {
         let keys: Vec<K> = keys.into_iter().map(Into::into).collect();
-        self.view.read_in(&self.scope(&keys), |entries| keys.iter().map(|key| entries.get(key)).collect()).await?
+        self.view.within(self.scope(&keys)).read(|entries| keys.iter().map(|key| entries.get(key)).collect()).await?
     }
 
     /// A copy of every entry in the view, all as of one moment.
@@ -112,7 +109,7 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
     pub async fn insert_many(&self, entries: impl IntoIterator<Item = (impl Into<K>, V)>) -> Result<()> {
         let (keys, values): (Vec<K>, Vec<_>) =
             entries.into_iter().map(|(key, value)| (key.into(), Some(value))).unzip();
-        self.view.write_in(&self.scope(&keys), |entries| entries.write(keys.into_iter().zip(values))).await
+        self.view.within(self.scope(&keys)).write(|entries| entries.write(keys.into_iter().zip(values))).await
     }
 
     /// Deletes an entry, and says whether there was one.
@@ -125,7 +122,7 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
             entries.write([(key, None)]);
             present
         };
-        self.view.write_in(&scope, remove).await
+        self.view.within(scope).write(remove).await
     }
 
     /// Reads and changes one entry, in which `None` is no entry.

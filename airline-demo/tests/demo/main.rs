@@ -1,0 +1,9 @@
+//! The demo, in parts and as a process.
+
+mod audit;
+mod command;
+mod demand;
+mod faults;
+mod schedule;
+mod sharing;
+mod support;

@@ -1,6 +1,6 @@
 //! A travel agent: a view that is weak while its client browses, and strong while it buys.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use flecc::blocking::{Client, View};
@@ -15,6 +15,9 @@ use crate::measures::{Measures, Outcome, Sample};
 
 /// Browsing clients accept what was true a tenth of a second ago.
 const PULL_TRIGGER: &str = "t > 100";
+
+/// Going weak and closing wait only for a commit that has timed out once already.
+const TIDYING_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// An agent serves one client at a time, over a connection of its own.
 pub(crate) struct Agent<'a> {
@@ -55,12 +58,16 @@ impl<'a> Agent<'a> {
 
     /// Closes the view, and returns how many messages the agent sent and received.
     pub fn close(self) -> u64 {
-        self.client.close().unwrap_or_else(|error| self.measures.note_error(&error));
+        self.view.with_timeout(TIDYING_TIMEOUT).close().unwrap_or_else(|error| self.measures.note_error(&error));
         let statistics = self.client.statistics();
         statistics.messages_sent + statistics.messages_received
     }
 
     fn browse_and_buy(&self, request: &Request) -> Result<Outcome, Error> {
+        // The switch back after the last purchase may have failed.
+        if self.view.status()?.mode != Mode::Weak {
+            self.view.set_mode(Mode::Weak)?;
+        }
         for &flight in &request.alternatives {
             self.browse(flight)?;
         }
@@ -70,7 +77,8 @@ impl<'a> Agent<'a> {
         }
         let outcome = self.buy(request);
         // The purchase stands, whatever becomes of the switch back.
-        self.view.set_mode(Mode::Weak).unwrap_or_else(|error| self.measures.note_error(&error));
+        let switched = self.view.with_timeout(TIDYING_TIMEOUT).set_mode(Mode::Weak);
+        switched.unwrap_or_else(|error| self.measures.note_error(&error));
         outcome
     }
 

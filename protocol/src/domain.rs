@@ -181,7 +181,8 @@ impl Domain {
         Self::from_ranges(ranges)
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
+    #[doc(hidden)]
+    pub fn check(&self) -> Result<()> {
         self.fault.as_ref().map_or(Ok(()), |fault| Err(Error::clone(fault)))
     }
 

@@ -10,12 +10,19 @@
 //! # Ok::<(), flecc_directory::Error>(())
 //! ```
 
+mod auth;
 mod frames;
 mod native;
 mod origin;
+mod problem;
 mod server;
+mod settings;
+mod token;
 
+pub use flecc_protocol::{Level, Rights};
 pub use server::Server;
+pub use settings::ServerSettings;
+pub use token::Token;
 
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/server.md")]

@@ -18,8 +18,10 @@ use flecc_protocol::{Error, ErrorKind};
 use futures_lite::StreamExt;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
+use crate::auth::Caller;
 use crate::frames::{Frames, Outgoing};
 use crate::origin;
+use crate::problem::Problem;
 use crate::server::{Endpoint, plain};
 
 /// Room in a message for what the limit on requests does not count.
@@ -49,7 +51,9 @@ pub(crate) async fn upgrade(
     request: HttpRequest,
     payload: web::Payload,
     endpoint: web::Data<Endpoint>,
+    caller: Caller,
 ) -> actix_web::Result<HttpResponse> {
+    caller.require_admin_of_everything().map_err(Problem::from)?;
     if origin::is_foreign(&request, endpoint.address) {
         return Ok(plain(HttpResponse::Forbidden(), "a page of another origin may not open this WebSocket\n"));
     }

@@ -14,7 +14,8 @@ use flecc_protocol::transport::NATIVE_PATH;
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
-use crate::native;
+use crate::auth::Callers;
+use crate::{ServerSettings, native};
 
 /// How long a stop waits for the workers to let go of their connections.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
@@ -23,6 +24,9 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 pub(crate) struct Endpoint {
     pub directory: Directory,
     pub address: SocketAddr,
+    #[allow(dead_code, reason = "the routes that need it are on their way")]
+    pub settings: ServerSettings,
+    pub callers: Callers,
     /// Dropped last, which tells the server that nothing of its own holds the directory any more.
     _in_use: Sender<Infallible>,
 }
@@ -35,7 +39,7 @@ struct Running {
 
 /// A directory's network endpoint. It keeps the directory open, and stops when it is dropped.
 ///
-/// It checks no credentials and encrypts nothing: whoever reaches the address can read and write.
+/// Unless its [`ServerSettings`] have tokens, whoever reaches the address can read and write.
 pub struct Server {
     address: SocketAddr,
     running: Mutex<Option<Running>>,
@@ -45,12 +49,24 @@ impl Server {
     /// Listens on `address`, where port 0 picks a free one, and returns once it accepts
     /// connections. It runs on threads of its own, inside or outside any async runtime.
     pub fn start(directory: &Directory, address: SocketAddr) -> Result<Self> {
+        Self::start_with(directory, address, ServerSettings::default())
+    }
+
+    /// [`start`](Self::start) with other settings.
+    pub fn start_with(directory: &Directory, address: SocketAddr, settings: ServerSettings) -> Result<Self> {
         let failed =
             |cause: &dyn Display| Error::new(ErrorKind::InvalidInput, format!("cannot listen on {address}: {cause}"));
+        if settings.tokens.is_empty() && !settings.allow_unauthenticated && !address.ip().to_canonical().is_loopback() {
+            return Err(failed(
+                &"whoever reaches it could read and change all data. Add tokens, or set allow_unauthenticated",
+            ));
+        }
+        let callers = Callers::new(&settings.tokens)?;
         let listener = TcpListener::bind(address).map_err(|cause| failed(&cause))?;
         let address = listener.local_addr().map_err(|cause| failed(&cause))?;
         let (in_use, released) = mpsc::channel();
-        let endpoint = web::Data::new(Endpoint { directory: directory.clone(), address, _in_use: in_use });
+        let endpoint =
+            web::Data::new(Endpoint { directory: directory.clone(), address, settings, callers, _in_use: in_use });
         let (stop, stopped) = oneshot::channel();
         let (report, started) = mpsc::channel();
         let run = move || rt::System::new().block_on(serve(listener, endpoint, report, stopped));

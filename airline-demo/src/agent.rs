@@ -95,7 +95,7 @@ impl<'a> Agent<'a> {
     fn buy(&self, &Request { flight: id, seats, .. }: &Request) -> Result<Outcome, Error> {
         let began = Instant::now();
         self.view.set_mode(Mode::Strong)?;
-        let attempt = self.view.write_in(&property_set([&id]), |inventory| {
+        let attempt = self.view.within(property_set([&id])).write(|inventory| {
             inventory.flights.get_mut(&id).map(|flight| (flight.sold, flight.sell(self.seller, seats)))
         })?;
         let (sold_before, bought) = attempt.unwrap_or_default();

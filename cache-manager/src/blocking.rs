@@ -193,11 +193,8 @@ impl<T: Hooks> View<T> {
 
     blocking! { "View":
         fn read[R](section: impl FnOnce(&T) -> R) -> Result<R>;
-        fn read_in[R](scope: &PropertySet, section: impl FnOnce(&T) -> R) -> Result<R>;
         fn write[R](section: impl FnOnce(&mut T) -> R) -> Result<R>;
-        fn write_in[R](scope: &PropertySet, section: impl FnOnce(&mut T) -> R) -> Result<R>;
         fn try_write[R, E: From<Error>](section: impl FnOnce(&mut T) -> Result<R, E>) -> Result<R, E>;
-        fn try_write_in[R, E: From<Error>](scope: &PropertySet, section: impl FnOnce(&mut T) -> Result<R, E>) -> Result<R, E>;
     }
 }
 

@@ -83,30 +83,6 @@ impl<T: Hooks> View<T> {
     pub async fn try_write<R, E: From<Error>>(&self, section: impl FnOnce(&mut T) -> Result<R, E>) -> Result<R, E> {
         self.object.write(self.scope.clone(), self.timeout, section).await
     }
-
-    /// Runs a read section over `scope`.
-    pub async fn read_in<R>(&self, scope: &PropertySet, section: impl FnOnce(&T) -> R) -> Result<R> {
-        if let Some((object, _inside)) = self.object.peek()?
-            && self.object.raw.may_read(scope).is_some()
-        {
-            return Ok(section(&object));
-        }
-        Box::pin(self.object.read(Some(Arc::new(scope.clone())), self.timeout, section)).await
-    }
-
-    /// Runs a write section over `scope`.
-    pub async fn write_in<R>(&self, scope: &PropertySet, section: impl FnOnce(&mut T) -> R) -> Result<R> {
-        self.within(scope.clone()).write(section).await
-    }
-
-    /// Runs a write section over `scope` that can fail.
-    pub async fn try_write_in<R, E: From<Error>>(
-        &self,
-        scope: &PropertySet,
-        section: impl FnOnce(&mut T) -> Result<R, E>,
-    ) -> Result<R, E> {
-        self.within(scope.clone()).try_write(section).await
-    }
 }
 
 impl<T> Clone for View<T> {

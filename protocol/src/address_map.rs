@@ -48,6 +48,11 @@ impl<V: Clone + Eq> AddressMap<V> {
         self.properties.is_empty()
     }
 
+    /// How many separate stretches have a value.
+    pub fn stretch_count(&self) -> usize {
+        self.properties.values().map(RangeMap::len).sum()
+    }
+
     /// The value at one address. Does not allocate.
     pub fn get(&self, property: &str, key: &Key) -> Option<&V> {
         self.properties.get(property)?.get(&Bound::before(key.clone()))

@@ -180,12 +180,11 @@ pub struct Schema {
 }
 
 impl Schema {
-    /// Whether writing `new` over `old` would change nothing. A view that keeps only some fields
-    /// of an item extracts only those, and that alone is no change.
-    pub fn is_unchanged(&self, property: &str, old: Option<&Value>, new: Option<&Value>) -> bool {
-        Value::same(old, new)
-            || (self.merged_by_fields.contains(property)
-                && old.zip(new).is_some_and(|(old, new)| old.has_fields_of(new)))
+    /// What an item is after writing `new` over `old`. Where the policy merges by field, a view may
+    /// keep only some fields, and those that it leaves out are unchanged.
+    pub fn written(&self, property: &str, old: Option<&Value>, new: Option<Value>) -> Option<Value> {
+        let old = old.filter(|_| self.merged_by_fields.contains(property));
+        new.map(|new| old.and_then(|old| old.with_fields_of(&new)).unwrap_or(new))
     }
 
     /// Every item that the component can have.

@@ -60,11 +60,13 @@ impl Value {
         }
     }
 
-    /// Whether both are objects, and each field of `part` is the same here.
-    pub(crate) fn has_fields_of(&self, part: &Self) -> bool {
-        both(&self.0, &part.0, |own: BTreeMap<String, &RawValue>, part| {
-            part.iter().all(|(name, theirs)| own.get(name).is_some_and(|own| same_json(own.get(), theirs.get(), 1)))
-        })
+    /// This object with the fields of `part` laid over it, if both are objects and `part` lacks some.
+    pub(crate) fn with_fields_of(&self, part: &Self) -> Option<Self> {
+        let mut fields: BTreeMap<String, &RawValue> = serde_json::from_str(&self.0).ok()?;
+        let part: BTreeMap<String, &RawValue> = serde_json::from_str(&part.0).ok()?;
+        let given = part.len();
+        fields.extend(part);
+        (fields.len() > given).then(|| Self::encode(&fields).ok())?
     }
 
     /// Values from the wire are unchecked text until this has passed.

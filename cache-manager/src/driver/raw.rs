@@ -37,6 +37,16 @@ impl Attachment {
     }
 }
 
+impl Drop for Attachment {
+    fn drop(&mut self) {
+        for event in self.last_events.get_mut() {
+            if let Event::Rejected(Rejection { error, changes }) = event {
+                tracing::error!(%error, items = changes.len(), "a view was dropped with changes that were not committed");
+            }
+        }
+    }
+}
+
 /// A call's result. The machine keeps the deadline, so this needs no particular executor.
 #[must_use]
 pub struct Call(pub(super) oneshot::Receiver<Result<Reply>>);

@@ -60,10 +60,7 @@ impl View {
         if self.sections.any_under_way(clashes) {
             return Verdict::Wait;
         }
-        // Strong sections take turns, so that a stream of small ones cannot starve a wide one.
-        if self.is_strong()
-            && self.sections.waiting.range(..call).any(|(_, other)| clashes(other.access, self.scope_of(other)))
-        {
+        if self.is_strong() && !(link.is_active() && self.is_next(call, clashes)) {
             return Verdict::Wait;
         }
         if access == Access::Write && self.defers() {
@@ -85,6 +82,20 @@ impl View {
         if ready { Verdict::Admit } else { Verdict::Wait }
     }
 
+    /// Strong sections take turns, so that a stream of small ones cannot starve a wide one. Each
+    /// looks at an earlier one only once.
+    fn is_next(&mut self, call: CallId, clashes: impl Fn(Access, &PropertySet) -> bool) -> bool {
+        let waiting = &self.sections.waiting;
+        let Some(behind) = waiting.get(&call).map(|section| section.behind) else { return false };
+        if behind != call && waiting.contains_key(&behind) {
+            return false;
+        }
+        let earlier = waiting.range(..behind).rfind(|(_, other)| clashes(other.access, self.scope_of(other)));
+        let behind = earlier.map_or(0, |(earlier, _)| *earlier);
+        self.sections.waiting.entry(call).and_modify(|section| section.behind = behind);
+        behind == 0
+    }
+
     /// Whether a write section returns before its changes are committed.
     pub fn defers(&self) -> bool {
         !self.is_strong() || self.config.commit == Commit::Deferred
@@ -98,13 +109,15 @@ impl View {
     }
 
     fn strong_is_ready(&mut self, link: &mut Link, call: CallId, access: Access, scope: &Arc<PropertySet>) -> bool {
-        if self.has_leftovers() || self.is_committing(&**scope) || self.grants.is_recalled(access, scope) {
+        // A deferred write must not build on a push in flight, which may yet be rejected.
+        let in_flight = (access == Access::Write || !self.defers()) && self.replica.backlog.sent_in(&**scope);
+        if in_flight || self.has_leftovers() || self.grants.is_recalled(access, scope) {
             return false;
         }
         if self.grants.holds(access, &**scope) && !self.replica.is_missing(&**scope) {
             return link.lease().is_some();
         }
-        let request = link.is_active().then(|| self.request_grant(link, access, scope));
+        let request = Some(self.request_grant(link, access, scope));
         self.sections.waiting.entry(call).and_modify(|section| section.request = request);
         false
     }

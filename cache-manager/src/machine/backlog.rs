@@ -99,17 +99,26 @@ impl Backlog {
         addresses.into_iter().filter_map(|address| self.unsent_items.get(address).copied()).collect()
     }
 
+    /// The unsent groups that have one of these items, or an item in `read`.
+    fn joined_by(&self, changes: &[Change], read: Option<&PropertySet>) -> BTreeSet<GroupId> {
+        match read {
+            // It covers the changes.
+            Some(read) => read.select(&self.unsent_items).map(|(_, group)| *group).collect(),
+            None => self.unsent_groups_with(changes.iter().map(|change| &change.address)),
+        }
+    }
+
     /// At most the size of the group that [`add`](Self::add) would make.
-    pub fn folded_bytes(&self, changes: &[Change]) -> usize {
-        let folded = self.unsent_groups_with(changes.iter().map(|change| &change.address));
+    pub fn folded_bytes(&self, changes: &[Change], read: Option<&PropertySet>) -> usize {
+        let folded = self.joined_by(changes, read);
         let earlier: usize = folded.iter().filter_map(|id| self.groups.get(id)).map(|group| group.bytes).sum();
         earlier + changes.iter().map(Change::bytes).sum::<usize>()
     }
 
     /// Adds one section's changes, folding them with the unsent groups that share an item.
-    pub fn add(&mut self, changes: Vec<Change>, durable: Option<Durable>) {
+    pub fn add(&mut self, changes: Vec<Change>, read: Option<&PropertySet>, durable: Option<Durable>) {
         self.last_group += 1;
-        let mut folded = self.unsent_groups_with(changes.iter().map(|change| &change.address)).into_iter();
+        let mut folded = self.joined_by(&changes, read).into_iter();
         let id = folded.next().unwrap_or(self.last_group);
         let mut group = self.detach(id).unwrap_or_default();
         for other in folded {
@@ -151,11 +160,16 @@ impl Backlog {
         Some(group)
     }
 
-    /// The oldest unsent group, unless it must wait for one that is in flight.
-    pub fn next_to_send(&self) -> Option<(GroupId, &Group)> {
-        let id = *self.unsent.first()?;
+    /// The oldest unsent group up to `through`, unless it must wait for one that is in flight.
+    pub fn next_to_send(&self, through: GroupId) -> Option<(GroupId, &Group)> {
+        let id = *self.unsent.first().filter(|id| **id <= through)?;
         let group = self.groups.get(&id)?;
-        group.changes.keys().all(|address| !self.sent_items.contains_key(address)).then_some((id, group))
+        let follows = if group.changes.len() < self.sent_items.len() {
+            group.changes.keys().any(|address| self.sent_items.contains_key(address))
+        } else {
+            self.sent_items.keys().any(|address| group.changes.contains_key(address))
+        };
+        (!follows).then_some((id, group))
     }
 
     pub fn mark_sent(&mut self, id: GroupId, sequence: u64, departure: Departure) {

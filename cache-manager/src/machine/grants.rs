@@ -12,7 +12,8 @@ use super::view::View;
 
 #[derive(Clone, Debug, Hash)]
 struct Recall {
-    id: u64,
+    /// `None` if the view itself wants to be rid of the grants.
+    id: Option<u64>,
     scope: PropertySet,
     keep_read: bool,
 }
@@ -30,6 +31,7 @@ pub(super) struct Grants {
     writable: AddressMap<()>,
     /// Whether `readable` covers the view's properties.
     pub holds_all: bool,
+    crowded: bool,
     /// The number of the last grant received.
     seen: u64,
     requests: BTreeMap<RequestId, (Access, Arc<PropertySet>)>,
@@ -81,6 +83,17 @@ impl View {
         }
         // The view may have gone weak, or narrowed, since it asked.
         self.release_unwanted(link, scope);
+        self.replica.merge_cursors(&self.config.properties);
+        self.grants.crowded = self.replica.is_crowded_by(self.grants.readable.stretch_count());
+    }
+
+    /// Grants on absent items would otherwise pile up for ever, here and at the directory. This
+    /// comes after admission, so that the grant which tipped the balance is used first.
+    pub fn shed_grants(&mut self, link: &mut Link) {
+        if std::mem::take(&mut self.grants.crowded) {
+            self.grants.recalls.push(Recall { id: None, scope: (*self.config.properties).clone(), keep_read: false });
+            self.answer_recalls(link);
+        }
     }
 
     pub fn grant_refused(&mut self, link: &mut Link, request: RequestId, error: &Error) {
@@ -96,11 +109,14 @@ impl View {
         if !held.is_empty() {
             self.release(link, held, false, None);
         }
-        self.grants.holds_all = self.grants.readable.covers(&self.config.properties);
+        // Each range of the properties needs a stretch of its own, which is quicker to rule out.
+        let (readable, properties) = (&self.grants.readable, &self.config.properties);
+        let ranges: usize = properties.iter().map(|(_, domain)| domain.ranges().len()).sum();
+        self.grants.holds_all = readable.stretch_count() >= ranges && readable.covers(properties);
     }
 
     pub fn recalled(&mut self, id: u64, scope: PropertySet, keep_read: bool) {
-        self.grants.recalls.push(Recall { id, scope, keep_read });
+        self.grants.recalls.push(Recall { id: Some(id), scope, keep_read });
     }
 
     /// A recall waits for the sections under way in its scope, and for deferred changes to be sent.
@@ -116,7 +132,7 @@ impl View {
             if busy || self.replica.backlog.unsent_in(&recall.scope) {
                 self.grants.recalls.push(recall);
             } else {
-                self.release(link, recall.scope, recall.keep_read, Some(recall.id));
+                self.release(link, recall.scope, recall.keep_read, recall.id);
             }
         }
     }

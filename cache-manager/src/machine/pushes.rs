@@ -89,8 +89,7 @@ impl View {
     /// Groups leave in the order of their first sections.
     pub fn send_pushes(&mut self, link: &mut Link) {
         while link.is_up()
-            && let Some((id, group)) = self.replica.backlog.next_to_send()
-            && id <= self.pushes.flushed
+            && let Some((id, group)) = self.replica.backlog.next_to_send(self.pushes.flushed)
             && (group.durable.is_some() || self.replica.backlog.in_flight() < WINDOW)
         {
             let sequence = link.number_push();

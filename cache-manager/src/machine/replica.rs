@@ -13,12 +13,23 @@ use flecc_protocol::{
 use super::Scope;
 use super::backlog::{Backlog, Durable, Group};
 
+/// How many stretches of grants or of cursors a view may keep for items that do not exist.
+const SPARE_STRETCHES: usize = 50_000;
+
 /// Work for the hooks: merge `items`; then, if `suspect` is not empty, extract it and merge the
 /// deletions that [`strays`](super::CacheManager::strays) finds.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Merge {
     pub items: Vec<Item>,
     pub suspect: PropertySet,
+}
+
+/// What a write section did.
+#[derive(Default)]
+pub(super) struct Edits {
+    pub changes: Vec<Change>,
+    /// Items of which the object gave only some fields.
+    pub partial: Vec<Address>,
 }
 
 /// What the object has in place of what the view shows. A write section that was running when the
@@ -244,7 +255,7 @@ impl Replica {
         extracted: &PropertySet,
         scope: &PropertySet,
         schema: &Schema,
-    ) -> Result<Vec<Change>> {
+    ) -> Result<Edits> {
         let mut values = BTreeMap::new();
         if image.is_complete() {
             values.extend(self.addresses_in(extracted).map(|address| (address.clone(), None)));
@@ -257,11 +268,18 @@ impl Replica {
                 values.insert(address, value);
             }
         }
-        let mut changes = Vec::new();
-        for (address, value) in values {
+        let mut edits = Edits::default();
+        for (address, given) in values {
             let base = self.in_object(&address);
-            if schema.is_unchanged(&address.property, value_of(base.as_ref()), value.as_ref()) {
+            if Value::same(value_of(base.as_ref()), given.as_ref()) {
                 continue;
+            }
+            let value = schema.written(&address.property, value_of(base.as_ref()), given.clone());
+            if value != given {
+                edits.partial.push(address.clone());
+                if Value::same(value_of(base.as_ref()), value.as_ref()) {
+                    continue;
+                }
             }
             if !scope.has(&address) {
                 if self.is_behind_in(&address) {
@@ -276,15 +294,37 @@ impl Replica {
                 ));
             }
             value.iter().try_for_each(|value| schema.limits.check_value(&address, value))?;
-            changes.push(Change { address, base, value });
+            edits.changes.push(Change { address, base, value });
         }
-        Ok(changes)
+        Ok(edits)
+    }
+
+    /// Has the next merge give the object these items whole, in case it has dropped fields.
+    pub fn complete_later(&mut self, partial: Vec<Address>) {
+        for address in partial {
+            let value = self.shown(&address);
+            self.behind.entry(address).or_insert(Outdated { value, rejected: false });
+        }
+    }
+
+    /// Look-ups of absent items leave cursors too. Once those dominate, one cursor serves for all.
+    /// A lower cursor only makes a delta repeat items, but weakens `learn_if_newer`.
+    pub fn merge_cursors(&mut self, properties: &PropertySet) {
+        if self.is_crowded_by(self.cursors.stretch_count()) && self.backlog.is_empty() {
+            let Fetch { scope, missing, since } = self.fetch(properties);
+            self.cursors.set(&scope.difference(&missing), since);
+        }
+    }
+
+    /// Whether this many stretches are far more than the view's items account for.
+    pub fn is_crowded_by(&self, stretches: usize) -> bool {
+        stretches > 2 * self.synced.len() + SPARE_STRETCHES
     }
 
     /// Records a section's changes, which the object already has.
-    pub fn write(&mut self, changes: Vec<Change>, durable: Option<Durable>) {
+    pub fn write(&mut self, changes: Vec<Change>, read: Option<&PropertySet>, durable: Option<Durable>) {
         let written: Vec<_> = changes.iter().map(|change| (change.address.clone(), change.value.clone())).collect();
-        self.backlog.add(changes, durable);
+        self.backlog.add(changes, read, durable);
         for (address, value) in written {
             self.behind.remove(&address);
             // A change that cancelled out may uncover a newer value.

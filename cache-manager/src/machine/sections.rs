@@ -4,10 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use flecc_protocol::message::{Access, RequestId};
-use flecc_protocol::{Error, ErrorKind, Image, PropertySet, Result, Time};
+use flecc_protocol::{Change, Error, ErrorKind, Image, PropertySet, Result, Time};
 
 use super::backlog::Durable;
 use super::link::Link;
+use super::replica::Edits;
 use super::view::View;
 use super::{CallId, Merge, Reply, closed};
 use crate::{Commit, TriggerKind, Variables};
@@ -40,6 +41,8 @@ pub(super) struct Waiting {
     pub request: Option<RequestId>,
     /// The pull that makes the view fresh enough for it, if it was not when it was asked for.
     pub fresh_with: Option<u64>,
+    /// In strong mode, the nearest earlier section that may still clash with it: at first itself.
+    pub behind: CallId,
 }
 
 /// A section that has been admitted.
@@ -89,7 +92,9 @@ impl View {
             return link.complete(call, Err(error));
         }
         let fresh_with = self.pull_needed_for_freshness(link.now);
-        self.sections.waiting.insert(call, Waiting { access, scope, deadline, request: None, fresh_with });
+        self.sections
+            .waiting
+            .insert(call, Waiting { access, scope, deadline, request: None, fresh_with, behind: call });
     }
 
     pub fn start(&mut self, link: &Link, call: CallId, exclusive: bool) -> Start {
@@ -144,19 +149,32 @@ impl View {
 
     /// Adds the section's changes to the backlog, and says whether its caller must wait for them.
     fn record(&mut self, link: &mut Link, call: CallId, section: &Admitted, image: Image) -> Result<Option<Durable>> {
-        let changes = self.replica.changes(image, self.extracted(&section.scope), &section.scope, &link.schema)?;
-        if changes.is_empty() {
-            return Ok(None);
-        }
+        let Edits { changes, partial } =
+            self.replica.changes(image, self.extracted(&section.scope), &section.scope, &link.schema)?;
+        let durable = if changes.is_empty() { None } else { self.write(link, call, section, changes)? };
+        self.replica.complete_later(partial);
+        Ok(durable)
+    }
+
+    fn write(
+        &mut self,
+        link: &mut Link,
+        call: CallId,
+        section: &Admitted,
+        changes: Vec<Change>,
+    ) -> Result<Option<Durable>> {
         if section.lease.is_some() && section.lease != link.lease() {
             return Err(Error::new(ErrorKind::LeaseLost, "the lease ended while the section ran"));
         }
-        let what = "the group of changes, with the unpushed ones that it joins,";
-        link.schema.limits.check_request(what, self.replica.backlog.folded_bytes(&changes))?;
+        // A strong section may have read anything in its scope, and must fall with what it read.
+        let read = section.lease.map(|_| &*section.scope);
+        let (limits, bytes) = (&link.schema.limits, self.replica.backlog.folded_bytes(&changes, read));
+        limits.check_request("the group of changes, with the unpushed ones that it joins,", bytes)?;
         let durable =
             section.lease.filter(|_| self.config.commit == Commit::Durable).map(|lease| Durable { call, lease });
-        self.replica.write(changes, durable);
-        if durable.is_some() {
+        self.replica.write(changes, read, durable);
+        // A group that keeps growing leaves while it still fits in a push.
+        if durable.is_some() || bytes > limits.request_bytes / 2 {
             self.flush(link);
         }
         Ok(durable)

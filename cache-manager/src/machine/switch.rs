@@ -151,7 +151,7 @@ impl View {
                 link.send(self.id, FromView::Open { request, registration: plan.registration() });
                 self.switches.set_stage(Stage::Registering(plan, Some(request)));
             }
-            // A view that has all its items only pulls to count `unseen` from, which can wait.
+            // A view that has all its items only pulls for its triggers' sake, which can wait.
             (Stage::Loading(pull), _) if self.pulls.has_done(*pull) || (!link.is_up() && self.replica.is_loaded()) => {
                 self.end_switch(link, Ok(()));
             }
@@ -238,7 +238,9 @@ impl View {
         // Sections that were asked for under the old settings are held to the new ones too.
         let fresh_with = self.pull_needed_for_freshness(link.now);
         self.sections.waiting.values_mut().for_each(|section| section.fresh_with = section.fresh_with.max(fresh_with));
-        if !entering.is_empty() || (self.watches() && !watched) {
+        // A strong view keeps only its grants fresh, which is not what a pull trigger promises.
+        let resumes_pulling = old.mode == Mode::Strong && !self.is_strong() && self.config.triggers.pull.is_some();
+        if !entering.is_empty() || resumes_pulling || (self.watches() && !watched) {
             let pull = self.pulls.want_next();
             self.switches.set_stage(Stage::Loading(pull));
         } else {

@@ -144,6 +144,7 @@ impl View {
                 self.send_pushes(link);
                 self.answer_recalls(link);
                 self.admit_sections(link);
+                self.shed_grants(link);
                 self.send_pushes(link);
                 self.finish_pushes(link);
                 self.send_pull(link);

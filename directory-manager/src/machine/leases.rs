@@ -193,6 +193,10 @@ impl DirectoryManager {
         }
     }
 
+    pub(super) fn all_have_said_hello(&self) -> bool {
+        matches!(&self.phase, Phase::Recovering { awaited } if awaited.iter().all(|id| self.clients.contains_key(id)))
+    }
+
     pub(super) fn finish_recovery(&mut self) {
         let Phase::Recovering { awaited } = std::mem::replace(&mut self.phase, Phase::Serving) else { return };
         let gone: Vec<_> = awaited.into_iter().filter(|id| !self.clients.contains_key(id)).collect();

@@ -114,7 +114,7 @@ impl DirectoryManager {
     /// One pass is enough, because a waiter that leaves frees only later ones.
     pub(super) fn advance_queue(&mut self) {
         if self.is_recovering() {
-            return;
+            return self.admit_pending_pushes();
         }
         let Some(mut next) = self.queue.stirred_from else { return };
         while let Some((&ticket, _)) = self.queue.waiters.range(next..).next() {
@@ -122,6 +122,20 @@ impl DirectoryManager {
             next = ticket + 1;
         }
         self.queue.stirred_from = None;
+    }
+
+    /// A client that has said hello uses no old grant, but resumes only when its last push is sent,
+    /// which may wait for an earlier one's outcome. So once all have said hello, pushes go in.
+    fn admit_pending_pushes(&mut self) {
+        if !self.all_have_said_hello() {
+            return;
+        }
+        let pushes = self.queue.waiters.extract_if(.., |_, waiter| matches!(waiter.purpose, Purpose::Push(_)));
+        for (_, waiter) in pushes.collect::<Vec<_>>() {
+            if let Waiter { purpose: Purpose::Push(push), origin: Some(origin), .. } = waiter {
+                self.commit(origin, push, None);
+            }
+        }
     }
 
     fn advance(&mut self, ticket: Ticket) {

@@ -28,6 +28,8 @@ pub use flecc_protocol::{
 };
 pub use hosted::{Component, Group, MergeError, MergeItem, Owner};
 pub use runtime::{Directory, Statistics};
+#[doc(hidden)]
+pub use runtime::{Latencies, Measurements, Principal, Restricted, Timed};
 pub use settings::Settings;
 
 #[cfg(doctest)]

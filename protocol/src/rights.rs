@@ -17,7 +17,7 @@ pub enum Level {
     Read,
     /// Pushing, and write sections.
     Write,
-    /// Declaring the component, and seeing other people's views.
+    /// Declaring the component.
     Admin,
 }
 

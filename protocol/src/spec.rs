@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use minicbor::{Decode, Encode};
 
-use crate::{Address, Error, ErrorKind, Key, KeyType, Limits, Name, PropertySet, Result, Value};
+use crate::{Address, Domain, Error, ErrorKind, Key, KeyType, Limits, Name, PropertySet, Result, Value};
 
 /// How the built-in store combines a change with an item's current value.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
@@ -131,6 +131,7 @@ impl ComponentSpec {
             key_types,
             limits: limits.clone(),
             merged_by_fields: by_fields.map(|(name, _)| name.clone()).collect(),
+            read_only: false,
         }
     }
 
@@ -177,6 +178,9 @@ pub struct Schema {
     /// The properties whose policy is [`MergePolicy::Fields`].
     #[n(2)]
     pub merged_by_fields: BTreeSet<Name>,
+    /// Whether the client's token cannot write, so that a write can fail before it is made.
+    #[n(3)]
+    pub read_only: bool,
 }
 
 impl Schema {
@@ -195,17 +199,18 @@ impl Schema {
     /// Checks names, key types, intervals and size.
     pub fn check_set(&self, set: &PropertySet) -> Result<()> {
         self.limits.check_property_set(set)?;
-        for (name, domain) in set.iter() {
-            self.key_type(name)?;
-            domain.check().map_err(|error| Error::new(error.kind(), format!("property {name:?}: {error}")))?;
-            // A domain's keys are all of one type, so its first range speaks for the rest.
-            if let Some(range) = domain.ranges().first() {
-                let key = range.start.key().cloned().or_else(|| crate::Domain::ends(range).1);
-                let key = key.or_else(|| range.end.key().cloned());
-                key.map_or(Ok(()), |key| self.check_key_type(name, &key))?;
-            }
-        }
-        Ok(())
+        set.iter().try_for_each(|(name, domain)| self.check_domain(name, domain))
+    }
+
+    /// Checks one property's name, key type and intervals.
+    pub fn check_domain(&self, name: &Name, domain: &Domain) -> Result<()> {
+        self.key_type(name)?;
+        domain.check().map_err(|error| Error::new(error.kind(), format!("property {name:?}: {error}")))?;
+        // A domain's keys are all of one type, so its first range speaks for the rest.
+        let Some(range) = domain.ranges().first() else { return Ok(()) };
+        let key = range.start.key().cloned().or_else(|| Domain::ends(range).1);
+        let key = key.or_else(|| range.end.key().cloned());
+        key.map_or(Ok(()), |key| self.check_key_type(name, &key))
     }
 
     /// Checks the property, and the key's type and size.

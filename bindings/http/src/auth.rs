@@ -6,6 +6,8 @@ use std::sync::Arc;
 use actix_web::dev::Payload;
 use actix_web::http::{Method, header};
 use actix_web::{FromRequest, HttpRequest, web};
+use flecc_directory::{Directory, Principal, Restricted};
+use flecc_protocol::message::ClientId;
 use flecc_protocol::{Error, ErrorKind, Level, Result, Rights};
 use serde::Deserialize;
 use subtle::{ConditionallySelectable, CtOption};
@@ -29,9 +31,7 @@ pub(crate) struct Caller {
 #[allow(dead_code, reason = "the routes that need these are on their way")]
 impl Caller {
     fn new(token: Token) -> Self {
-        let mut identity = [0; 16];
-        identity.copy_from_slice(&hash(token.name().as_bytes())[..16]);
-        Self { identity: Identity(identity), token: Arc::new(token) }
+        Self { identity: Identity(short_hash(token.name().as_bytes())), token: Arc::new(token) }
     }
 
     pub fn identity(&self) -> Identity {
@@ -55,6 +55,12 @@ impl Caller {
         self.rights(component).and_then(|rights| rights.check(needed).map(|()| rights))
     }
 
+    /// The directory as this caller may use it. Views opened through this are held to its rights by
+    /// the directory itself, which also keeps confined views out of the static map.
+    pub fn connector(&self, directory: &Directory) -> Restricted {
+        directory.restricted(Arc::new(self.clone()))
+    }
+
     pub fn is_admin_of_everything(&self) -> bool {
         self.token.is_admin_of_everything()
     }
@@ -66,6 +72,21 @@ impl Caller {
             false => Err(Error::new(ErrorKind::Forbidden, "this needs admin rights on all components")),
         }
     }
+}
+
+impl Principal for Caller {
+    fn rights_on(&self, component: &str) -> Result<Rights> {
+        self.rights(component).cloned()
+    }
+
+    fn own_id(&self, claimed: ClientId) -> ClientId {
+        ClientId(short_hash(&[*b"flecc client id\0", self.identity.0, claimed.0].concat()))
+    }
+}
+
+fn short_hash(bytes: &[u8]) -> [u8; 16] {
+    let hash = hash(bytes);
+    std::array::from_fn(|index| hash[index])
 }
 
 impl FromRequest for Caller {

@@ -21,7 +21,6 @@ use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use crate::auth::Caller;
 use crate::frames::{Frames, Outgoing};
 use crate::origin;
-use crate::problem::Problem;
 use crate::server::{Endpoint, plain};
 
 /// Room in a message for what the limit on requests does not count.
@@ -53,7 +52,6 @@ pub(crate) async fn upgrade(
     endpoint: web::Data<Endpoint>,
     caller: Caller,
 ) -> actix_web::Result<HttpResponse> {
-    caller.require_admin_of_everything().map_err(Problem::from)?;
     if origin::is_foreign(&request, endpoint.address) {
         return Ok(plain(HttpResponse::Forbidden(), "a page of another origin may not open this WebSocket\n"));
     }
@@ -63,7 +61,7 @@ pub(crate) async fn upgrade(
     let (sender, replies) = unbounded_channel();
     let outgoing = Outgoing::default();
     let link = Link {
-        directory: endpoint.directory.connect(Arc::new(Replies(sender))),
+        directory: caller.connector(&endpoint.directory).connect(Arc::new(Replies(sender))),
         inbox: Inbox::new(endpoint.directory.settings().limits.request_bytes + SLACK_BYTES),
         outgoing: outgoing.clone(),
         has_spoken: false,

@@ -55,6 +55,12 @@ impl View {
             let message = format!("{} is outside the view's properties, {properties}", scope.difference(properties));
             return Verdict::Refuse(Error::new(ErrorKind::OutOfScope, message));
         }
+        if access == Access::Write && link.schema.read_only {
+            return Verdict::Refuse(Error::new(
+                ErrorKind::Forbidden,
+                "the token may read this component, but not write",
+            ));
+        }
         let clashes =
             |other: Access, theirs: &PropertySet| access.max(other) == Access::Write && theirs.overlaps(scope);
         if self.sections.any_under_way(clashes) {

@@ -20,6 +20,11 @@ pub(super) fn less_drift(span: Duration) -> Duration {
     span - span / 10
 }
 
+/// Whether the directory has turned the client's token away, which waiting does not mend.
+pub(super) fn is_refusal(reason: &Error) -> bool {
+    matches!(reason.kind(), ErrorKind::Unauthorized | ErrorKind::Forbidden)
+}
+
 #[derive(Clone, Copy, Debug, Hash)]
 struct Lease {
     term: Duration,
@@ -249,6 +254,7 @@ impl Link {
     /// The error for a call that ran out of time while `waiting`.
     pub fn timed_out(&self, waiting: &str) -> Error {
         match &self.last_error {
+            Some(cause) if is_refusal(cause) => Error::new(cause.kind(), format!("gave up {waiting}: {cause}")),
             Some(cause) => {
                 Error::new(ErrorKind::Disconnected, format!("timed out {waiting}, with no connection: {cause}"))
             }

@@ -5,7 +5,7 @@ use flecc_protocol::{Error, ErrorKind, Time};
 
 use super::events::Events;
 use super::grants::Grants;
-use super::link::{Link, LinkEvent};
+use super::link::{Link, LinkEvent, is_refusal};
 use super::pulls::Pulls;
 use super::pushes::Pushes;
 use super::replica::Replica;
@@ -128,6 +128,9 @@ impl View {
                 self.pulls.connection_lost();
                 self.pushes_lost_connection(link);
                 self.switch_lost_connection(link, reason);
+                if is_refusal(reason) {
+                    self.fail_calls(link, Time::NEVER, None);
+                }
                 if *was_up {
                     self.report(link, Event::Disconnected(reason.clone()));
                 }

@@ -58,6 +58,7 @@ impl DirectoryManager {
     pub(super) fn hello(&mut self, connection: ConnectionId, id: ClientId, generation: u64) {
         if self.clients.get(&id).is_some_and(|client| generation <= client.generation) {
             let error = Error::new(ErrorKind::Disconnected, "the client has opened a newer connection");
+            self.rights.remove(&connection);
             return self.send(connection, ToClient::Closed(error));
         }
         self.cut_off(id, Error::new(ErrorKind::Disconnected, "the client has opened a newer connection"));
@@ -81,7 +82,7 @@ impl DirectoryManager {
         self.connections.insert(connection, id);
         self.extend_lease(id);
         let term_ms = u64::try_from(self.settings.lease.as_millis()).unwrap_or(u64::MAX);
-        self.send(connection, ToClient::Welcome { epoch: self.epoch, term_ms, schema: self.schema.clone() });
+        self.send(connection, ToClient::Welcome { epoch: self.epoch, term_ms, schema: self.schema_for(connection) });
     }
 
     /// The client's pending pushes are in. Its new lease starts with no grants (rules 3 and 7).
@@ -128,6 +129,7 @@ impl DirectoryManager {
         client.link = Link::Detached;
         client.waiting = 0;
         self.connections.remove(&connection);
+        self.rights.remove(&connection);
         self.withdraw(|waiter| waiter.origin.is_some_and(|origin| origin.connection == connection));
         self.leave_gathers(|view| view.client == id, true);
         Some(connection)

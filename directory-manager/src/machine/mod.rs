@@ -13,13 +13,14 @@ mod notices;
 mod queue;
 mod recalls;
 mod requests;
+mod rights;
 mod views;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use flecc_protocol::message::{Access, ClientId, RequestId, ToClient, ToDirectory, ToView, ViewId};
-use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, PropertySet, Result, Schema, Time};
+use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, PropertySet, Result, Rights, Schema, Time};
 
 pub use self::job::{Done, Job, JobId};
 use self::queue::{Purpose, Ticket};
@@ -39,6 +40,14 @@ const MATRIX_VIEWS: usize = 4096;
 pub struct ViewKey {
     pub client: ClientId,
     pub view: ViewId,
+}
+
+/// How many views and waiters there are now.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Census {
+    pub strong_views: usize,
+    pub weak_views: usize,
+    pub waiters: usize,
 }
 
 /// What the driver must do.
@@ -99,6 +108,8 @@ pub struct DirectoryManager {
     phase: Phase,
     now: Time,
     connections: BTreeMap<ConnectionId, ClientId>,
+    /// Those of the connections that may not do everything.
+    rights: BTreeMap<ConnectionId, Rights>,
     clients: BTreeMap<ClientId, leases::Client>,
     views: views::Views,
     grants: grants::Grants,
@@ -127,6 +138,7 @@ impl DirectoryManager {
             },
             now,
             connections: BTreeMap::new(),
+            rights: BTreeMap::new(),
             clients: BTreeMap::new(),
             views: views::Views::default(),
             grants: grants::Grants::default(),
@@ -179,7 +191,8 @@ impl DirectoryManager {
                 this.finish_pull(origin, request, unanswered, delta);
             }
             (Some(Suspended::Grant(ticket)), Done::Read(delta)) => this.finish_grant(ticket, delta.map(Some)),
-            (Some(Suspended::Push { origin, sequence }), Done::Commit { outcome, changed }) => {
+            (Some(Suspended::Push { origin, sequence }), Done::Commit { mut outcome, changed }) => {
+                this.confine_outcome(origin.connection, &mut outcome);
                 this.answer(origin, ToView::Outcome { sequence, outcome });
                 this.count_unseen(Some(origin.view), &changed);
             }
@@ -216,7 +229,7 @@ impl DirectoryManager {
             this.spec = spec;
             for (connection, client) in this.connections.clone() {
                 if same_map {
-                    this.send(connection, ToClient::Redefined(this.schema.clone()));
+                    this.send(connection, ToClient::Redefined(this.schema_for(connection)));
                 } else {
                     // Grants given under the old map may conflict under the new one.
                     this.cut_off(client, Error::new(ErrorKind::Disconnected, "the component's static map has changed"));
@@ -244,6 +257,17 @@ impl DirectoryManager {
     /// Whether grants and commits still wait for the leases from before a restart.
     pub fn is_recovering(&self) -> bool {
         matches!(self.phase, Phase::Recovering { .. })
+    }
+
+    /// Counts for monitoring, in constant time.
+    pub fn census(&self) -> Census {
+        let weak_views = self.views.weak_count();
+        Census { strong_views: self.views.len() - weak_views, weak_views, waiters: self.queue.len() }
+    }
+
+    /// How many requests have had to queue since the call that set `mark`, and wait still.
+    pub fn waits_since(&self, mark: &mut u64) -> usize {
+        self.queue.waits_since(mark)
     }
 
     /// The component's declaration.

@@ -66,6 +66,15 @@ pub(super) struct Queue {
 }
 
 impl Queue {
+    pub fn len(&self) -> usize {
+        self.waiters.len()
+    }
+
+    pub fn waits_since(&self, mark: &mut Ticket) -> usize {
+        let first = std::mem::replace(mark, self.last_ticket) + 1;
+        self.waiters.range(first..).filter(|(_, waiter)| waiter.stage != Stage::Served).count()
+    }
+
     fn push(&mut self, waiter: Waiter) {
         self.last_ticket += 1;
         self.waiters.insert(self.last_ticket, waiter);

@@ -1,7 +1,7 @@
 //! Checks what views ask for, and sets each request on its way.
 
 use flecc_protocol::message::{Access, Delta, Fetch, FromView, Mode, Outcome, Push, Registration, RequestId, ToView};
-use flecc_protocol::{Change, Error, ErrorKind, PropertySet, Result};
+use flecc_protocol::{Change, Error, ErrorKind, Level, PropertySet, Result};
 
 use super::leases::Link;
 use super::queue::Purpose;
@@ -54,6 +54,7 @@ impl DirectoryManager {
         let limits = &self.settings.limits;
         limits.check_name("a view's name", &registration.name)?;
         self.schema.check_set(&registration.properties)?;
+        let registration = self.permit(origin.connection, registration)?;
         match self.views.name(origin.view) {
             Some(name) if *name != registration.name => {
                 return Err(Error::new(ErrorKind::InvalidInput, "a view's name cannot change"));
@@ -86,6 +87,7 @@ impl DirectoryManager {
     }
 
     fn check_reading(&self, Reading { origin, fetch, access, .. }: &Reading) -> Result<()> {
+        self.check_level(origin.connection, access.map_or(Level::Read, Level::from))?;
         self.schema.check_set(&fetch.scope)?;
         self.schema.check_set(&fetch.missing)?;
         let registration = self.check_scope(*origin, &fetch.scope)?;
@@ -141,6 +143,7 @@ impl DirectoryManager {
 
     /// Returns the items that the push changes.
     fn check_push(&self, origin: Origin, push: &Push) -> Result<PropertySet> {
+        self.check_level(origin.connection, Level::Write)?;
         self.settings.limits.check_request("the push", push.changes.iter().map(Change::bytes).sum())?;
         push.changes.iter().try_for_each(|change| self.schema.check_address(&change.address))?;
         if push.changes.is_empty() || !push.changes.is_sorted_by(|a, b| a.address < b.address) {

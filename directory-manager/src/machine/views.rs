@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use flecc_protocol::message::{ClientId, Registration};
+use flecc_protocol::message::{ClientId, Mode, Registration};
 use flecc_protocol::{ComponentSpec, ConflictMatrices, Name, PropertySet, StaticConflict};
 
 use super::index::Index;
@@ -28,11 +28,16 @@ pub(super) struct Views {
     by_properties: Index,
     watchers: Index,
     opened: u64,
+    weak_count: usize,
 }
 
 impl Views {
     pub fn len(&self) -> usize {
         self.views.len()
+    }
+
+    pub fn weak_count(&self) -> usize {
+        self.weak_count
     }
 
     pub fn get(&self, key: ViewKey) -> Option<&View> {
@@ -55,6 +60,7 @@ impl Views {
     /// Adds a view, or replaces its registration.
     pub fn register(&mut self, key: ViewKey, connection: ConnectionId, registration: Registration) {
         let earlier = self.remove(key);
+        self.weak_count += usize::from(registration.mode == Mode::Weak);
         self.by_name.entry(registration.name.clone()).or_default().insert(key);
         self.by_properties.insert(key, registration.properties.ranges());
         if registration.watches {
@@ -72,7 +78,8 @@ impl Views {
 
     pub fn remove(&mut self, key: ViewKey) -> Option<View> {
         let view = self.views.remove(&key)?;
-        let Registration { name, properties, .. } = &view.registration;
+        let Registration { name, properties, mode, .. } = &view.registration;
+        self.weak_count -= usize::from(*mode == Mode::Weak);
         self.by_properties.remove(key, properties.ranges());
         self.watchers.remove(key, properties.ranges());
         if self.by_name.get_mut(name).is_some_and(|keys| keys.remove(&key) && keys.is_empty()) {

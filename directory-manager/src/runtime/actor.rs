@@ -12,8 +12,8 @@ use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, Property
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
-use super::Statistics;
-use super::connection::{Load, Replies, job_bytes, say_last};
+use super::connection::{Arrival, Load, Replies, job_bytes, say_last};
+use super::meter::{Measurements, Stopwatches};
 use super::worker::Work;
 use crate::machine::{ConnectionId, DirectoryManager, Done, Effect, JobId};
 
@@ -30,7 +30,7 @@ pub(crate) struct OwnRequest {
 
 pub(crate) enum Input {
     /// A connection's messages. The first of them bring where its replies go.
-    Messages(ConnectionId, Option<Replies>, Vec<ToDirectory>, Load),
+    Messages(ConnectionId, Option<Arrival>, Vec<ToDirectory>, Load),
     Disconnect(ConnectionId, Error),
     Done(Vec<(JobId, Done)>),
     Own(OwnRequest),
@@ -58,7 +58,10 @@ pub(crate) struct ComponentActor {
     backlog_limit_bytes: usize,
     timer: Option<(Time, SpawnHandle)>,
     draining: Option<Sender<Infallible>>,
-    statistics: Arc<Mutex<Statistics>>,
+    measurements: Arc<Mutex<Measurements>>,
+    stopwatches: Stopwatches,
+    /// How far waits have been counted.
+    waits_mark: u64,
 }
 
 impl ComponentActor {
@@ -66,7 +69,7 @@ impl ComponentActor {
         machine: DirectoryManager,
         worker: Sender<Work>,
         backlog_limit_bytes: usize,
-        statistics: Arc<Mutex<Statistics>>,
+        measurements: Arc<Mutex<Measurements>>,
     ) -> Self {
         Self {
             machine,
@@ -77,7 +80,9 @@ impl ComponentActor {
             backlog_limit_bytes,
             timer: None,
             draining: None,
-            statistics,
+            measurements,
+            stopwatches: Stopwatches::default(),
+            waits_mark: 0,
         }
     }
 
@@ -87,9 +92,12 @@ impl ComponentActor {
             let error = Error::new(ErrorKind::Overloaded, "pushes arrive faster than the store can take them");
             return self.disconnect(connection, error, now);
         }
-        let mut statistics = self.statistics.lock();
-        messages.iter().for_each(|message| statistics.count_in(message));
-        drop(statistics);
+        let mut measurements = self.measurements.lock();
+        for message in &messages {
+            measurements.statistics.count_in(message);
+            self.stopwatches.start(connection, message, now);
+        }
+        drop(measurements);
         messages.into_iter().for_each(|message| self.machine.handle_message(connection, message, now));
     }
 
@@ -102,7 +110,7 @@ impl ComponentActor {
         for (job, done) in results {
             self.backlog_bytes -= self.job_bytes.remove(&job).unwrap_or(0);
             if matches!(&done, Done::Commit { outcome: Outcome::Committed { .. }, changed } if !changed.is_empty()) {
-                self.statistics.lock().commits += 1;
+                self.measurements.lock().statistics.commits += 1;
             }
             self.machine.handle_done(job, done, now);
         }
@@ -149,8 +157,15 @@ impl ComponentActor {
             // A worker that is gone has sent `Stop`.
             let _ = worker.send(Work::Jobs(jobs));
         }
+        self.take_census();
         outgoing.into_iter().for_each(|(connection, messages)| self.deliver(connection, messages));
         self.arm_timer(context);
+    }
+
+    fn take_census(&mut self) {
+        let mut measurements = self.measurements.lock();
+        measurements.census = self.machine.census();
+        measurements.waits += self.machine.waits_since(&mut self.waits_mark) as u64;
     }
 
     fn deliver(&mut self, connection: ConnectionId, messages: Vec<ToClient>) {
@@ -159,10 +174,13 @@ impl ComponentActor {
             ToClient::Closed(reason) => Some(reason.clone()),
             _ => None,
         });
-        let mut statistics = self.statistics.lock();
-        messages.iter().for_each(|message| statistics.count_out(message));
-        statistics.connections -= u64::from(reason.is_some());
-        drop(statistics);
+        let (mut measurements, now) = (self.measurements.lock(), Time::now());
+        for message in &messages {
+            measurements.statistics.count_out(message);
+            self.stopwatches.stop(connection, message, now, &mut measurements.latencies);
+        }
+        measurements.statistics.connections -= u64::from(reason.is_some());
+        drop(measurements);
         replies.send(messages);
         if let Some(reason) = reason {
             tracing::debug!(connection, %reason, "connection closed");
@@ -202,17 +220,18 @@ impl Handler<Input> for ComponentActor {
 
     fn handle(&mut self, input: Input, context: &mut Context<Self>) {
         if let Err(reason) = &self.worker {
-            if let Input::Messages(_, Some(replies), ..) = input {
+            if let Input::Messages(_, Some(Arrival { replies, .. }), ..) = input {
                 say_last(&replies, Err(reason.clone()));
             }
             return;
         }
         let now = Time::now();
         match input {
-            Input::Messages(connection, replies, messages, _load) => {
-                if let Some(replies) = replies {
+            Input::Messages(connection, arrival, messages, _load) => {
+                if let Some(Arrival { replies, rights }) = arrival {
                     self.connections.insert(connection, replies);
-                    self.statistics.lock().connections += 1;
+                    self.measurements.lock().statistics.connections += 1;
+                    rights.into_iter().for_each(|rights| self.machine.restrict(connection, rights));
                 }
                 if self.connections.contains_key(&connection) {
                     self.receive(connection, messages, now);

@@ -6,10 +6,11 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use actix::Addr;
 use flecc_protocol::message::{Answer, Fetch, FromView, PROTOCOL_VERSION, Push, ToClient, ToDirectory};
 use flecc_protocol::transport::Sink;
-use flecc_protocol::{Change, Error, ErrorKind, PropertySet, Result};
+use flecc_protocol::{Change, Error, ErrorKind, PropertySet, Result, Rights};
 use parking_lot::Mutex;
 
 use super::clerk::Errand;
+use super::principal::{self, Principal};
 use super::registry::Registry;
 use super::{ComponentActor, Input};
 use crate::machine::{ConnectionId, Job};
@@ -19,6 +20,13 @@ const ENVELOPE_BYTES: usize = 256;
 const RANGE_BYTES: usize = 48;
 
 pub(super) type Replies = Arc<dyn Sink<ToClient>>;
+
+/// What comes with a connection's first messages.
+pub(crate) struct Arrival {
+    pub(super) replies: Replies,
+    /// `None` allows everything.
+    pub(super) rights: Option<Rights>,
+}
 
 /// Sends a connection's last message, and ends it.
 pub(super) fn say_last(replies: &Replies, last: Result<Answer>) {
@@ -48,14 +56,15 @@ enum State {
 pub(super) struct Connection {
     id: ConnectionId,
     registry: Arc<Registry>,
+    principal: Option<Arc<dyn Principal>>,
     state: Mutex<State>,
     queued_bytes: Arc<AtomicUsize>,
 }
 
 impl Connection {
-    pub fn new(registry: Arc<Registry>, replies: Replies) -> Self {
+    pub fn new(registry: Arc<Registry>, principal: Option<Arc<dyn Principal>>, replies: Replies) -> Self {
         let state = Mutex::new(State::Fresh(replies));
-        Self { id: registry.next_connection(), registry, state, queued_bytes: Arc::default() }
+        Self { id: registry.next_connection(), registry, principal, state, queued_bytes: Arc::default() }
     }
 
     fn load(&self, messages: &[ToDirectory]) -> Load {
@@ -64,7 +73,15 @@ impl Connection {
         Load { bytes, queued_bytes: self.queued_bytes.clone() }
     }
 
-    fn route(&self, replies: Replies, messages: Vec<ToDirectory>) -> State {
+    fn route(&self, replies: Replies, mut messages: Vec<ToDirectory>) -> State {
+        let first = self.principal.as_deref().zip(messages.first_mut());
+        let rights = match first.map_or(Ok(None), |(principal, first)| principal::admit(principal, first)) {
+            Ok(rights) => rights,
+            Err(error) => {
+                self.registry.hand_to_clerk(Errand { replies, task: Err(error) });
+                return State::Ended;
+            }
+        };
         let task = match messages.first() {
             Some(ToDirectory::Hello { protocol, .. } | ToDirectory::Ask { protocol, .. })
                 if *protocol != PROTOCOL_VERSION =>
@@ -74,7 +91,8 @@ impl Connection {
             }
             Some(ToDirectory::Hello { component, .. }) => {
                 let (component, load) = (component.clone(), self.load(&messages));
-                match self.registry.post(&component, Input::Messages(self.id, Some(replies.clone()), messages, load)) {
+                let arrival = Arrival { replies: replies.clone(), rights };
+                match self.registry.post(&component, Input::Messages(self.id, Some(arrival), messages, load)) {
                     Ok(actor) => return State::Routed(actor),
                     Err(error) => Err(error),
                 }

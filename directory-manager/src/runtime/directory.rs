@@ -10,7 +10,7 @@ use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, Name, Re
 
 use super::connection::Connection;
 use super::registry::Registry;
-use super::{Statistics, refuse_reentry, threads};
+use super::{Measurements, Principal, Restricted, Statistics, refuse_reentry, threads};
 use crate::{Component, Owner, Settings};
 
 /// A running directory manager, with its components.
@@ -88,7 +88,27 @@ impl Directory {
 
     /// What it has done so far.
     pub fn statistics(&self) -> Statistics {
-        *self.registry().statistics.lock()
+        self.measurements().into_iter().fold(Statistics::default(), |sum, (_, own)| sum.plus(own.statistics))
+    }
+
+    /// Each component's figures, in order of name.
+    #[doc(hidden)]
+    pub fn measurements(&self) -> Vec<(Name, Measurements)> {
+        self.registry().measurements.lock().iter().map(|(name, own)| (name.clone(), *own.lock())).collect()
+    }
+
+    /// A connector whose connections have only the principal's rights.
+    #[doc(hidden)]
+    pub fn restricted(&self, principal: Arc<dyn Principal>) -> Restricted {
+        Restricted { directory: self.clone(), principal }
+    }
+
+    pub(super) fn connect_as(
+        &self,
+        principal: Option<Arc<dyn Principal>>,
+        replies: Arc<dyn Sink<ToClient>>,
+    ) -> Arc<dyn Sink<ToDirectory>> {
+        Arc::new(Connection::new(self.registry().clone(), principal, replies))
     }
 
     /// False once a shutdown has begun, or a write to the data folder has failed.
@@ -125,7 +145,7 @@ impl Drop for LastHandle {
 
 impl Connector for Directory {
     fn connect(&self, replies: Arc<dyn Sink<ToClient>>) -> Arc<dyn Sink<ToDirectory>> {
-        Arc::new(Connection::new(self.registry().clone(), replies))
+        self.connect_as(None, replies)
     }
 }
 

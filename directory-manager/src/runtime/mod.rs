@@ -8,6 +8,9 @@ mod actor;
 mod clerk;
 mod connection;
 mod directory;
+#[allow(missing_docs, reason = "it is public only for the bindings")]
+mod meter;
+mod principal;
 mod registry;
 mod statistics;
 mod threads;
@@ -15,6 +18,8 @@ mod worker;
 
 pub(crate) use actor::{ComponentActor, Input, OwnRequest};
 pub use directory::Directory;
+pub use meter::{Latencies, Measurements, Timed};
+pub use principal::{Principal, Restricted};
 pub use statistics::Statistics;
 pub(crate) use threads::refuse_reentry;
 pub(crate) use worker::Store;

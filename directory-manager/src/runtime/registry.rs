@@ -16,7 +16,7 @@ use tempfile::TempDir;
 use super::clerk::{self, Errand};
 use super::threads::{self, ActorThread};
 use super::worker::{self, Store, Work};
-use super::{ComponentActor, Input, Statistics, shut_down};
+use super::{ComponentActor, Input, Measurements, shut_down};
 use crate::Settings;
 use crate::hosted::{Component, Hosted, Sections};
 use crate::machine::{ConnectionId, DirectoryManager, Roster};
@@ -51,7 +51,7 @@ struct Resources {
 
 pub(super) struct Registry {
     pub settings: Settings,
-    pub statistics: Arc<Mutex<Statistics>>,
+    pub measurements: Mutex<BTreeMap<Name, Arc<Mutex<Measurements>>>>,
     routes: RwLock<Option<Routes>>,
     resources: Mutex<Option<Resources>>,
     /// Held throughout a shutdown, so that a second caller waits for the first.
@@ -69,7 +69,7 @@ impl Registry {
         let (clerk, errands) = mpsc::sync_channel(clerk::ERRANDS);
         let registry = Arc::new(Self {
             settings,
-            statistics: Arc::default(),
+            measurements: Mutex::default(),
             routes: RwLock::new(Some(Routes { actors: BTreeMap::new(), clerk })),
             resources: Mutex::new(Some(resources)),
             clerk_thread: Mutex::new(None),
@@ -226,7 +226,8 @@ impl Registry {
         }
         let machine = DirectoryManager::new(self.settings.clone(), spec.clone(), epoch, &roster, Time::now());
         let (work, queue) = mpsc::channel();
-        let actor = ComponentActor::new(machine, work.clone(), self.queue_limit_bytes(), self.statistics.clone());
+        let measurements = self.measurements.lock().entry(name.clone()).or_default().clone();
+        let actor = ComponentActor::new(machine, work.clone(), self.queue_limit_bytes(), measurements);
         let actor = ComponentActor::start_in_arbiter(resources.actor_thread.arbiter(), |_| actor);
         let (results, failed) = (actor.clone(), self.store_failed.clone());
         let builder = threads::named("store").stack_size(worker::STACK_BYTES);

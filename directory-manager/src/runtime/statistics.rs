@@ -29,6 +29,21 @@ pub struct Statistics {
 }
 
 impl Statistics {
+    pub(super) fn plus(self, other: Self) -> Self {
+        Self {
+            connections: self.connections + other.connections,
+            messages_in: self.messages_in + other.messages_in,
+            messages_out: self.messages_out + other.messages_out,
+            renewals: self.renewals + other.renewals,
+            grants: self.grants + other.grants,
+            recalls: self.recalls + other.recalls,
+            pulls: self.pulls + other.pulls,
+            items_out: self.items_out + other.items_out,
+            commits: self.commits + other.commits,
+            rejections: self.rejections + other.rejections,
+        }
+    }
+
     pub(super) fn count_in(&mut self, message: &ToDirectory) {
         match message {
             ToDirectory::Renew { .. } => self.renewals += 1,

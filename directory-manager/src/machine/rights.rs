@@ -1,0 +1,59 @@
+//! Holds each connection to the rights of its token.
+//!
+//! Pulls, grants and pushes must lie within their view's properties, so confining the registration
+//! confines them all.
+
+use flecc_protocol::message::{Outcome, Registration};
+use flecc_protocol::{Error, ErrorKind, Level, PropertySet, Result, Rights, Schema};
+
+use super::{ConnectionId, DirectoryManager};
+
+impl DirectoryManager {
+    /// Limits a connection, before its hello. One that is not limited may do everything.
+    pub fn restrict(&mut self, connection: ConnectionId, rights: Rights) {
+        self.rights.insert(connection, rights);
+    }
+
+    pub(super) fn check_level(&self, connection: ConnectionId, needed: Level) -> Result<()> {
+        self.rights.get(&connection).map_or(Ok(()), |rights| rights.check(needed))
+    }
+
+    /// The schema as this connection is told it.
+    pub(super) fn schema_for(&self, connection: ConnectionId) -> Schema {
+        Schema { read_only: self.check_level(connection, Level::Write).is_err(), ..self.schema.clone() }
+    }
+
+    /// The registration as far as the connection's rights allow it.
+    pub(super) fn permit(&self, connection: ConnectionId, mut registration: Registration) -> Result<Registration> {
+        let Some(rights) = self.rights.get(&connection) else { return Ok(registration) };
+        rights.check_set(Level::Read, &registration.properties)?;
+        if let Some(confinement) = rights.confinement() {
+            self.check_confinement(confinement)?;
+            // A 1 would let it lock what lies outside its set, and a 0 slip under others' grants.
+            let name = &registration.name;
+            if self.spec.static_conflicts().any(|(a, b, _)| a == name || b == name) {
+                let message = format!("the static map names {name:?}, so a confined token's view needs another name");
+                return Err(Error::new(ErrorKind::Forbidden, message));
+            }
+        }
+        // It has nothing to push, so no gather need wait for it.
+        registration.defers &= rights.check(Level::Write).is_ok();
+        Ok(registration)
+    }
+
+    /// Integers sort before strings, so a bound of the wrong type would take in every key.
+    fn check_confinement(&self, confinement: &PropertySet) -> Result<()> {
+        let mut declared = confinement.iter().filter(|(name, _)| self.schema.key_types.contains_key(*name));
+        declared.try_for_each(|(name, domain)| self.schema.check_domain(name, domain)).map_err(|error| {
+            Error::new(ErrorKind::Forbidden, format!("the token's set does not fit the component: {error}"))
+        })
+    }
+
+    /// A push's record may date from when its token reached further.
+    pub(super) fn confine_outcome(&self, connection: ConnectionId, outcome: &mut Outcome) {
+        if let Some(confinement) = self.rights.get(&connection).and_then(Rights::confinement) {
+            let (Outcome::Committed { altered: items, .. } | Outcome::Failed { current: items, .. }) = outcome;
+            items.retain(|item| confinement.has(&item.address));
+        }
+    }
+}

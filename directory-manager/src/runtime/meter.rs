@@ -1,0 +1,97 @@
+//! What a component's actor measures for monitoring: counts, gauges, and how long requests take.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use flecc_protocol::Time;
+use flecc_protocol::message::{FromView, ToClient, ToDirectory, ToView, ViewId};
+
+use super::Statistics;
+use crate::machine::{Census, ConnectionId};
+
+/// A request whose latency is measured.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Timed {
+    Pull,
+    Grant,
+    Push,
+}
+
+/// A histogram of the time from a request's arrival to its answer.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Latencies {
+    /// How many took no longer than each of the bounds.
+    pub within: [u64; Self::BOUNDS_SECONDS.len()],
+    pub count: u64,
+    pub sum_seconds: f64,
+}
+
+impl Latencies {
+    pub const BOUNDS_SECONDS: [f64; 12] = [0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.01, 0.025, 0.1, 0.25, 1., 5., 15.];
+
+    fn add(&mut self, latency: Duration) {
+        let seconds = latency.as_secs_f64();
+        for (count, bound) in self.within.iter_mut().zip(Self::BOUNDS_SECONDS) {
+            *count += u64::from(seconds <= bound);
+        }
+        self.count += 1;
+        self.sum_seconds += seconds;
+    }
+}
+
+/// One component's figures since the directory was opened.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Measurements {
+    pub statistics: Statistics,
+    pub census: Census,
+    /// Requests that could not be served at once, and queued.
+    pub waits: u64,
+    /// Indexed by [`Timed`].
+    pub latencies: [Latencies; 3],
+}
+
+/// When each unanswered request arrived.
+#[derive(Default)]
+pub(super) struct Stopwatches(BTreeMap<(ConnectionId, ViewId, Timed, u64), Time>);
+
+impl Stopwatches {
+    pub fn start(&mut self, connection: ConnectionId, message: &ToDirectory, now: Time) {
+        let &ToDirectory::View(view, ref message) = message else { return };
+        let key = |timed, id: &u64| (connection, view, timed, *id);
+        match message {
+            FromView::Pull { request, .. } => _ = self.0.insert(key(Timed::Pull, request), now),
+            FromView::Acquire { request, .. } => _ = self.0.insert(key(Timed::Grant, request), now),
+            FromView::Push(push) => _ = self.0.insert(key(Timed::Push, &push.sequence), now),
+            FromView::Cancel { request } => self.forget_request(connection, view, *request),
+            FromView::Close => self.forget(connection, view, view),
+            FromView::Open { .. } | FromView::Release { .. } | FromView::Gathered { .. } => {}
+        }
+    }
+
+    pub fn stop(&mut self, connection: ConnectionId, message: &ToClient, now: Time, into: &mut [Latencies; 3]) {
+        let (view, timed, id) = match *message {
+            ToClient::View(view, ToView::Pulled { request, .. }) => (view, Timed::Pull, request),
+            ToClient::View(view, ToView::Granted { request, .. }) => (view, Timed::Grant, request),
+            ToClient::View(view, ToView::Outcome { sequence, .. }) => (view, Timed::Push, sequence),
+            ToClient::View(view, ToView::Refused { request, .. }) => {
+                return self.forget_request(connection, view, request);
+            }
+            ToClient::Closed(_) => return self.forget(connection, 0, ViewId::MAX),
+            _ => return,
+        };
+        if let Some(arrived) = self.0.remove(&(connection, view, timed, id)) {
+            into[timed as usize].add(now - arrived);
+        }
+    }
+
+    fn forget_request(&mut self, connection: ConnectionId, view: ViewId, request: u64) {
+        for timed in [Timed::Pull, Timed::Grant] {
+            self.0.remove(&(connection, view, timed, request));
+        }
+    }
+
+    fn forget(&mut self, connection: ConnectionId, first: ViewId, last: ViewId) {
+        let range = (connection, first, Timed::Pull, 0)..=(connection, last, Timed::Push, u64::MAX);
+        self.0.extract_if(range, |_, _| true).for_each(drop);
+    }
+}

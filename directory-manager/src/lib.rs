@@ -12,6 +12,7 @@
 //! # Ok::<(), flecc_directory::Error>(())
 //! ```
 
+pub mod backup;
 mod hosted;
 #[doc(hidden)]
 pub mod machine;
@@ -21,13 +22,14 @@ mod settings;
 #[allow(missing_docs, reason = "it is public only for simulation")]
 pub mod store;
 
-pub use flecc_protocol::message::PushId;
+pub use flecc_protocol::message::{Mode, PushId};
 pub use flecc_protocol::{
     Address, ComponentSpec, ConflictMatrices, Domain, Error, ErrorKind, HookError, Image, Item, Key, KeyType, Limits,
     MergePolicy, Name, PropertySet, PropertySpec, Result, StaticConflict, Value,
 };
 pub use hosted::{Component, Group, MergeError, MergeItem, Owner};
-pub use runtime::{Directory, Statistics};
+pub use machine::{ViewListing, ViewReport};
+pub use runtime::{ComponentReport, Directory, Statistics};
 #[doc(hidden)]
 pub use runtime::{Latencies, Measurements, Principal, Restricted, Timed};
 pub use settings::Settings;

@@ -45,6 +45,12 @@ impl Value {
         &self.0
     }
 
+    /// The JSON text on one line. JSON has line breaks only as spacing, so none is missed.
+    #[doc(hidden)]
+    pub fn to_line(&self) -> Result<Box<RawValue>> {
+        RawValue::from_string(self.0.replace(['\r', '\n'], "")).map_err(not_json)
+    }
+
     /// Whether both mean the same, whatever their spacing, escapes, order of fields and way of
     /// writing a number.
     pub fn same_json(&self, other: &Self) -> bool {
@@ -71,9 +77,7 @@ impl Value {
 
     /// Values from the wire are unchecked text until this has passed.
     pub(crate) fn check_syntax(&self) -> Result<()> {
-        serde_json::from_str::<IgnoredAny>(&self.0)
-            .map(drop)
-            .map_err(|cause| Error::new(ErrorKind::InvalidInput, format!("the value is not JSON: {cause}")))
+        serde_json::from_str::<IgnoredAny>(&self.0).map(drop).map_err(not_json)
     }
 
     /// How deeply arrays and objects nest.
@@ -94,6 +98,10 @@ impl Value {
         }
         deepest
     }
+}
+
+fn not_json(cause: serde_json::Error) -> Error {
+    Error::new(ErrorKind::InvalidInput, format!("the value is not JSON: {cause}"))
 }
 
 /// Below this depth different spelling counts as a difference, which bounds the recursion.

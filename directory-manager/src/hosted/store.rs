@@ -14,7 +14,7 @@ use flecc_protocol::{
 use super::{Component, Group, MergeError, MergeItem, Sections};
 use crate::Settings;
 use crate::machine::{Done, Job, JobId};
-use crate::runtime::Store;
+use crate::runtime::{Items, Store};
 use crate::store::history::History;
 use crate::store::merge::check_change;
 use crate::store::records::{Past, Records};
@@ -269,6 +269,11 @@ impl<C: Component> Store for Hosted<C> {
 
     fn redefine(&mut self, _: &ComponentSpec) -> Result<()> {
         Err(Error::new(ErrorKind::InvalidInput, "the application that hosts it declares it"))
+    }
+
+    fn snapshot(&mut self, scope: PropertySet) -> Result<Items> {
+        let delta = self.read(Fetch { missing: scope.clone(), scope, since: 0 })?;
+        Ok(Box::new(delta.items.into_iter().map(Ok)))
     }
 
     fn has_failed(&self) -> bool {

@@ -9,6 +9,7 @@ mod grants;
 mod index;
 mod job;
 mod leases;
+mod listing;
 mod notices;
 mod queue;
 mod recalls;
@@ -23,6 +24,7 @@ use flecc_protocol::message::{Access, ClientId, RequestId, ToClient, ToDirectory
 use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, PropertySet, Result, Rights, Schema, Time};
 
 pub use self::job::{Done, Job, JobId};
+pub use self::listing::{ViewListing, ViewReport};
 use self::queue::{Purpose, Ticket};
 use crate::Settings;
 
@@ -213,6 +215,12 @@ impl DirectoryManager {
         self.schema.check_set(&scope)?;
         self.step(now, |this| this.enqueue(None, scope, Access::Write, Purpose::Own { token }));
         Ok(())
+    }
+
+    /// Collects the deferred changes in `scope`, as a reader would. [`Job::Own`] follows them to the
+    /// store, with a `token` that stands for no section.
+    pub fn request_flush(&mut self, token: u64, scope: PropertySet, now: Time) {
+        self.step(now, |this| this.enqueue(None, scope, Access::Read, Purpose::Own { token }));
     }
 
     /// Withdraws an owner's section. False if it has gone to the store already.

@@ -75,6 +75,11 @@ impl Queue {
         self.waiters.range(first..).filter(|(_, waiter)| waiter.stage != Stage::Served).count()
     }
 
+    /// What each view waits for.
+    pub fn wants(&self) -> impl Iterator<Item = (ViewKey, &PropertySet)> {
+        self.waiters.values().filter_map(|waiter| Some((waiter.view()?, &waiter.scope)))
+    }
+
     fn push(&mut self, waiter: Waiter) {
         self.last_ticket += 1;
         self.waiters.insert(self.last_ticket, waiter);

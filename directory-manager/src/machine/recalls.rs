@@ -26,6 +26,11 @@ impl Recalls {
         self.open.contains_key(&recall)
     }
 
+    /// What the view has been asked for and has not given back.
+    pub fn owed_by(&self, view: ViewKey) -> PropertySet {
+        self.of(view).fold(PropertySet::new(), |owed, (_, recall)| owed.union(&recall.scope))
+    }
+
     fn of(&self, view: ViewKey) -> impl Iterator<Item = (u64, &Recall)> {
         self.open.range((view, 0)..=(view, u64::MAX)).map(|((_, id), recall)| (*id, recall))
     }

@@ -18,7 +18,7 @@ pub(super) struct View {
     /// Commits by others since its last pull. Counted only while it watches.
     pub unseen: u64,
     /// Its place in the order of opening.
-    serial: u64,
+    pub serial: u64,
 }
 
 #[derive(Clone, Debug, Default, Hash)]
@@ -42,6 +42,10 @@ impl Views {
 
     pub fn get(&self, key: ViewKey) -> Option<&View> {
         self.views.get(&key)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (ViewKey, &View)> {
+        self.views.iter().map(|(key, view)| (*key, view))
     }
 
     pub fn get_mut(&mut self, key: ViewKey) -> Option<&mut View> {

@@ -13,6 +13,7 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 use super::connection::{Arrival, Load, Replies, job_bytes, say_last};
+use super::flushes::Flushes;
 use super::meter::{Measurements, Stopwatches};
 use super::worker::Work;
 use crate::machine::{ConnectionId, DirectoryManager, Done, Effect, JobId};
@@ -37,6 +38,9 @@ pub(crate) enum Input {
     CancelOwn(u64),
     Redefine(ComponentSpec),
     Conflicts(Sender<Result<ConflictMatrices>>),
+    Inspect(Box<dyn FnOnce(&DirectoryManager) + Send>),
+    /// The sender hears once the changes that were deferred in the scope are stored.
+    Flush(PropertySet, Sender<()>),
     /// The sender is dropped once nothing is held.
     Drain(Sender<Infallible>),
     /// Ends every connection, and lets the worker finish.
@@ -62,6 +66,7 @@ pub(crate) struct ComponentActor {
     stopwatches: Stopwatches,
     /// How far waits have been counted.
     waits_mark: u64,
+    flushes: Flushes,
 }
 
 impl ComponentActor {
@@ -83,6 +88,7 @@ impl ComponentActor {
             measurements,
             stopwatches: Stopwatches::default(),
             waits_mark: 0,
+            flushes: Flushes::default(),
         }
     }
 
@@ -112,6 +118,7 @@ impl ComponentActor {
             if matches!(&done, Done::Commit { outcome: Outcome::Committed { .. }, changed } if !changed.is_empty()) {
                 self.measurements.lock().statistics.commits += 1;
             }
+            self.flushes.finished(job);
             self.machine.handle_done(job, done, now);
         }
     }
@@ -135,6 +142,7 @@ impl ComponentActor {
             self.deliver(connection, vec![ToClient::Closed(reason.clone())]);
         }
         self.draining = None;
+        self.flushes = Flushes::default();
         self.worker = Err(reason);
     }
 
@@ -148,6 +156,7 @@ impl ComponentActor {
                     let bytes = job_bytes(&job);
                     self.job_bytes.insert(id, bytes);
                     self.backlog_bytes += bytes;
+                    self.flushes.started(id, &job);
                     jobs.push((id, job));
                 }
                 Effect::Drained => self.draining = None,
@@ -243,6 +252,8 @@ impl Handler<Input> for ComponentActor {
             Input::CancelOwn(token) => _ = self.machine.cancel_own(token, now),
             Input::Redefine(spec) => self.machine.redefine(spec, now),
             Input::Conflicts(reply) => _ = reply.send(self.machine.conflict_matrices()),
+            Input::Inspect(look) => look(&self.machine),
+            Input::Flush(scope, reply) => self.machine.request_flush(self.flushes.add(reply), scope, now),
             Input::Drain(drained) => {
                 self.draining = Some(drained);
                 self.machine.drain(now);

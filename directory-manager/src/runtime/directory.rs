@@ -57,7 +57,7 @@ impl Directory {
         Self(Arc::new(LastHandle(registry)))
     }
 
-    fn registry(&self) -> &Arc<Registry> {
+    pub(super) fn registry(&self) -> &Arc<Registry> {
         &self.0.0
     }
 

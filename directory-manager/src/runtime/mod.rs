@@ -8,6 +8,8 @@ mod actor;
 mod clerk;
 mod connection;
 mod directory;
+mod flushes;
+mod inspection;
 #[allow(missing_docs, reason = "it is public only for the bindings")]
 mod meter;
 mod principal;
@@ -18,11 +20,12 @@ mod worker;
 
 pub(crate) use actor::{ComponentActor, Input, OwnRequest};
 pub use directory::Directory;
+pub use inspection::ComponentReport;
 pub use meter::{Latencies, Measurements, Timed};
 pub use principal::{Principal, Restricted};
 pub use statistics::Statistics;
 pub(crate) use threads::refuse_reentry;
-pub(crate) use worker::Store;
+pub(crate) use worker::{Items, Store};
 
 use flecc_protocol::{Error, ErrorKind};
 

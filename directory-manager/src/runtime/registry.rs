@@ -1,5 +1,7 @@
 //! A directory's components and threads, from opening to shutdown.
 
+mod archive;
+
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
@@ -58,6 +60,8 @@ pub(super) struct Registry {
     clerk_thread: Mutex<Option<JoinHandle<()>>>,
     store_failed: Arc<AtomicBool>,
     last_connection: AtomicU64,
+    /// Held throughout a restore, since a component has only one spare shelf.
+    restoring: Mutex<()>,
 }
 
 impl Registry {
@@ -75,6 +79,7 @@ impl Registry {
             clerk_thread: Mutex::new(None),
             store_failed: Arc::default(),
             last_connection: AtomicU64::new(0),
+            restoring: Mutex::new(()),
         });
         let own = registry.clone();
         let started = threads::spawn(threads::named("clerk"), move || clerk::run(&own, errands)).and_then(|thread| {

@@ -7,7 +7,7 @@ use std::sync::mpsc::{Receiver, Sender};
 use std::time::{Duration, SystemTime};
 
 use actix::Addr;
-use flecc_protocol::{ComponentSpec, Error, ErrorKind, Result, Time};
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, Item, PropertySet, Result, Time};
 
 use super::{ComponentActor, Input};
 use crate::machine::{Done, Job, JobId};
@@ -17,12 +17,18 @@ use crate::store::{DiskStorage, Ledger};
 /// operations. Pages that are never touched cost nothing.
 pub(super) const STACK_BYTES: usize = 256 << 20;
 
+/// Items in order of address, which are read as they are asked for.
+pub(crate) type Items = Box<dyn Iterator<Item = Result<Item>> + Send>;
+
 /// Whatever keeps the contract of [`Job`].
 pub(crate) trait Store: Send + 'static {
     /// Runs one or more jobs from the front of the queue.
     fn step(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)>;
 
     fn redefine(&mut self, spec: &ComponentSpec) -> Result<()>;
+
+    /// The items in `scope` as they are now.
+    fn snapshot(&mut self, scope: PropertySet) -> Result<Items>;
 
     /// Whether a write has failed.
     fn has_failed(&self) -> bool;
@@ -37,6 +43,11 @@ impl Store for Ledger<DiskStorage> {
         Ledger::redefine(self, spec)
     }
 
+    fn snapshot(&mut self, scope: PropertySet) -> Result<Items> {
+        self.check_poison()?;
+        Ok(Box::new(self.storage().frozen().into_items(&scope)))
+    }
+
     fn has_failed(&self) -> bool {
         self.is_poisoned()
     }
@@ -45,6 +56,7 @@ impl Store for Ledger<DiskStorage> {
 pub(super) enum Work {
     Jobs(Vec<(JobId, Job)>),
     Redefine(ComponentSpec, Sender<Result<()>>),
+    Snapshot(PropertySet, Sender<Result<Items>>),
 }
 
 /// The time since the Unix epoch. The wall clock is read once, so that setting it while the
@@ -63,6 +75,7 @@ pub(super) fn run(mut store: impl Store, work: &Receiver<Work>, actor: &Addr<Com
         for next in std::iter::once(first).chain(work.try_iter()) {
             match next {
                 Work::Jobs(more) => jobs.extend(more),
+                Work::Snapshot(scope, reply) => _ = reply.send(store.snapshot(scope)),
                 Work::Redefine(spec, reply) => {
                     let _ = reply.send(store.redefine(&spec).map(|()| actor.do_send(Input::Redefine(spec))));
                 }

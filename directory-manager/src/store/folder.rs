@@ -7,7 +7,7 @@ use std::path::Path;
 
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, Result};
 
-use super::disk::{Disk, DiskStorage};
+use super::disk::{Disk, DiskStorage, Snapshot};
 
 /// The stored format that this build reads and writes.
 pub const FORMAT_VERSION: u32 = 1;
@@ -43,6 +43,11 @@ impl Folder {
     /// One component's data, whether or not it has any yet.
     pub fn storage(&self, component: Name) -> DiskStorage {
         DiskStorage::new(self.disk.clone(), component)
+    }
+
+    /// All components as they are now.
+    pub(crate) fn snapshot(&self) -> Result<Snapshot> {
+        Snapshot::of(&self.disk)
     }
 
     fn claim(path: &Path) -> Result<Self> {

@@ -138,7 +138,7 @@ impl<S: Storage> Ledger<S> {
         results
     }
 
-    fn check_poison(&self) -> Result<()> {
+    pub(crate) fn check_poison(&self) -> Result<()> {
         self.poison.as_ref().map_or(Ok(()), |poison| Err(poison.error.clone()))
     }
 

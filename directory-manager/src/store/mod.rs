@@ -11,6 +11,7 @@ pub(crate) mod records;
 mod storage;
 
 pub use disk::DiskStorage;
+pub(crate) use disk::{Snapshot, Staged};
 pub use folder::{FORMAT_VERSION, Folder};
 pub use ledger::Ledger;
 pub use memory::{Fault, MemoryStorage};

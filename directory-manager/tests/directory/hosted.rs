@@ -255,3 +255,20 @@ fn a_name_is_hosted_or_stored_but_not_both() {
     }
     assert_eq!(directory.define("c", spec()).unwrap_err().kind(), ErrorKind::InvalidInput);
 }
+
+#[test]
+fn it_has_snapshots_but_is_neither_backed_up_nor_restored() {
+    let (folder, counters) = (tempfile::tempdir().unwrap(), Counters::default());
+    counters.books().counters.insert(1, 5);
+    let directory = host_in(folder.path(), &counters);
+    let items: Vec<_> = directory.snapshot("c", &everything()).unwrap().map(Result::unwrap).collect();
+    assert_eq!(show(&items), ["1=5"]);
+    let summary = directory.back_up(std::io::sink()).unwrap();
+    assert_eq!((summary.components, summary.left_out), (vec![], vec!["c".into()]));
+
+    let (other, mut file) = (Directory::temporary().unwrap(), Vec::new());
+    other.define("c", spec()).unwrap();
+    other.back_up(&mut file).unwrap();
+    let error = directory.restore(&file[..], backup::Existing::Overwrite).unwrap_err();
+    assert!(error.to_string().contains("belongs to an application"), "{error}");
+}

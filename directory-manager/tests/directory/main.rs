@@ -1,5 +1,6 @@
 //! The store and the runtime, tested through jobs and messages.
 
+mod backup;
 mod folder;
 mod hosted;
 mod ledger;

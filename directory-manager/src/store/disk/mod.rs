@@ -2,20 +2,28 @@
 //!
 //! A key is a table's byte, the component's name, then the row's own key. Values are CBOR.
 
+mod shelves;
+mod snapshot;
+
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::ops::Range;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
-use fjall::{Database, Keyspace, KeyspaceCreateOptions, OwnedWriteBatch, PersistMode};
+use fjall::{Database, Keyspace, KeyspaceCreateOptions, OwnedWriteBatch, PersistMode, Readable};
 use flecc_protocol::message::{ClientId, Outcome, PushId};
 use flecc_protocol::wire::to_bytes;
 use flecc_protocol::{
     Address, Bound, ComponentSpec, Domain, Error, ErrorKind, Item, Key, Name, PropertySet, Result, Versioned,
 };
 use minicbor::{Decode, Encode};
+use parking_lot::{Mutex, RwLock};
 
+use self::shelves::Shelf;
+pub(crate) use self::shelves::Staged;
+pub(crate) use self::snapshot::Snapshot;
 use super::{Batch, Head, Pusher, Storage};
 use crate::machine::Roster;
 
@@ -29,6 +37,10 @@ enum Table {
     Outcomes = b'o',
     Pushers = b'p',
     Roster = b'r',
+    /// Which shelf is in use, if not the first.
+    Shelf = b'u',
+    /// Marks a component whose spare shelf may have rows.
+    Litter = b'l',
 }
 
 // What follows a property's name, in the order of `Key`.
@@ -43,6 +55,13 @@ const SIGN_BIT: u64 = 1 << 63;
 pub(super) struct Disk {
     rows: Keyspace,
     database: Database,
+    /// A copy of [`Table::Shelf`].
+    shelves: Arc<Mutex<BTreeMap<Name, Shelf>>>,
+    /// Shared by commits, and exclusive while a snapshot is taken. A compaction that ends moves
+    /// fjall's visible moment on, perhaps past a batch of which only a part can be read yet.
+    committing: Arc<RwLock<()>>,
+    /// The moment that reads see, if not the present.
+    frozen: Option<fjall::Snapshot>,
 }
 
 impl Disk {
@@ -51,15 +70,35 @@ impl Disk {
         let rows = database.keyspace("flecc", KeyspaceCreateOptions::default).map_err(failed)?;
         // A killed process may have left a batch that can be read but was never synced.
         database.persist(PersistMode::SyncAll).map_err(failed)?;
-        Ok(Self { rows, database })
+        let disk = Self { rows, database, shelves: Arc::default(), committing: Arc::default(), frozen: None };
+        let disk = disk.with_shelves()?;
+        disk.clear_litter()?;
+        Ok(disk)
     }
 
     pub fn specs(&self) -> Result<BTreeMap<Name, ComponentSpec>> {
-        self.table(&[Table::Spec as u8], |key| Some(split_name(key)?.0))
+        self.by_component(Table::Spec)
+    }
+
+    /// A table that has one row for a component.
+    fn by_component<V: for<'b> Decode<'b, ()>>(&self, table: Table) -> Result<BTreeMap<Name, V>> {
+        self.table(&[table as u8], |key| Some(split_name(key)?.0))
+    }
+
+    fn prefix(&self, prefix: &[u8]) -> fjall::Iter {
+        self.frozen.as_ref().map_or_else(|| self.rows.prefix(prefix), |frozen| frozen.prefix(&self.rows, prefix))
+    }
+
+    fn range(&self, keys: Range<Vec<u8>>) -> fjall::Iter {
+        match &self.frozen {
+            Some(frozen) => frozen.range(&self.rows, keys),
+            None => self.rows.range(keys),
+        }
     }
 
     fn get<V: for<'b> Decode<'b, ()>>(&self, key: &[u8]) -> Result<Option<V>> {
-        self.rows.get(key).map_err(failed)?.map(|bytes| minicbor::decode(&bytes).map_err(damaged)).transpose()
+        let row = self.frozen.as_ref().map_or_else(|| self.rows.get(key), |frozen| frozen.get(&self.rows, key));
+        row.map_err(failed)?.map(|bytes| minicbor::decode(&bytes).map_err(damaged)).transpose()
     }
 
     /// Every row under `prefix`, with the rest of its key read by `parse`.
@@ -68,7 +107,7 @@ impl Disk {
         prefix: &[u8],
         parse: impl Fn(&[u8]) -> Option<K>,
     ) -> Result<BTreeMap<K, V>> {
-        self.rows.prefix(prefix).map(|row| read_row(row, prefix.len(), &parse)).collect()
+        self.prefix(prefix).map(|row| read_row(row, prefix.len(), &parse)).collect()
     }
 }
 
@@ -86,16 +125,18 @@ fn read_row<K, V: for<'b> Decode<'b, ()>>(
 pub struct DiskStorage {
     disk: Disk,
     component: Name,
+    shelf: Shelf,
 }
 
 impl DiskStorage {
     pub(super) fn new(disk: Disk, component: Name) -> Self {
-        Self { disk, component }
+        let shelf = disk.shelves.lock().get(&component).copied().unwrap_or_default();
+        Self { disk, component, shelf }
     }
 
     fn key(&self, table: Table, rest: &[u8]) -> Vec<u8> {
         let mut key = Vec::with_capacity(64);
-        key.push(table as u8);
+        key.push(self.shelf.byte(table));
         push_name(&mut key, &self.component);
         key.extend(rest);
         key
@@ -126,16 +167,25 @@ impl DiskStorage {
             self.disk.get(&with_key(prefix, &min))?.into_iter().for_each(|item| found(min.clone(), item));
             return Ok(());
         }
-        let place = |bound: &Bound| match bound {
-            Bound::Start => prefix.clone(),
-            Bound::Before(key) => with_key(prefix.clone(), key),
-            Bound::End => [&prefix[..], &[PAST_ALL_KEYS]].concat(),
-        };
-        for row in self.disk.rows.range(place(&range.start)..place(&range.end)) {
+        for row in self.disk.range(keys_of(&prefix, range)) {
             let (key, item) = read_row(row, prefix.len(), parse_key)?;
             found(key, item);
         }
         Ok(())
+    }
+
+    fn stage_batch(&self, writes: &mut OwnedWriteBatch, batch: &Batch) {
+        if let Some(head) = &batch.head {
+            writes.insert(&self.disk.rows, self.key(Table::Head, &[]), to_bytes(head));
+        }
+        if let Some(spec) = &batch.spec {
+            writes.insert(&self.disk.rows, self.key(Table::Spec, &[]), to_bytes(spec));
+        }
+        self.stage(writes, &batch.items, |address| self.address_key(Table::Items, address));
+        self.stage(writes, &batch.deletions, |address| self.address_key(Table::Deletions, address));
+        self.stage(writes, &batch.outcomes, |push| self.push_key(push.client, push.sequence));
+        self.stage(writes, &batch.pushers, |client| self.key(Table::Pushers, &client.0));
+        self.stage(writes, &batch.roster, |client| self.key(Table::Roster, &client.0));
     }
 
     fn stage<K, V: Encode<()>>(
@@ -159,13 +209,14 @@ impl Storage for DiskStorage {
     }
 
     fn get(&self, address: &Address) -> Result<Option<Versioned>> {
-        self.disk.get(&self.address_key(Table::Items, address))
+        Ok(self.disk.get(&self.address_key(Table::Items, address))?.map(|item| self.shelf.date(item)))
     }
 
     fn scan(&self, scope: &PropertySet, since: u64) -> Result<Vec<Item>> {
         let mut items = Vec::new();
         for (property, range) in scope.ranges() {
-            self.scan_range(property, range, |key, Versioned { version, value }| {
+            self.scan_range(property, range, |key, item| {
+                let Versioned { version, value } = self.shelf.date(item);
                 items.extend((version > since).then(|| Item::new(Address::new(property, key), version, Some(value))));
             })?;
         }
@@ -184,7 +235,7 @@ impl Storage for DiskStorage {
     }
 
     fn recorded(&self, client: ClientId, sequences: Range<u64>) -> Result<Vec<PushId>> {
-        let rows = self.disk.rows.range(self.push_key(client, sequences.start)..self.push_key(client, sequences.end));
+        let rows = self.disk.range(self.push_key(client, sequences.start)..self.push_key(client, sequences.end));
         rows.map(|row| {
             let key = row.key().map_err(failed)?;
             let sequence = key.last_chunk().ok_or_else(|| damaged("a key is malformed"))?;
@@ -203,19 +254,20 @@ impl Storage for DiskStorage {
 
     fn write(&mut self, batch: &Batch) -> Result<()> {
         let mut writes = self.disk.database.batch().durability(Some(PersistMode::SyncData));
-        if let Some(head) = &batch.head {
-            writes.insert(&self.disk.rows, self.key(Table::Head, &[]), to_bytes(head));
-        }
-        if let Some(spec) = &batch.spec {
-            writes.insert(&self.disk.rows, self.key(Table::Spec, &[]), to_bytes(spec));
-        }
-        self.stage(&mut writes, &batch.items, |address| self.address_key(Table::Items, address));
-        self.stage(&mut writes, &batch.deletions, |address| self.address_key(Table::Deletions, address));
-        self.stage(&mut writes, &batch.outcomes, |push| self.push_key(push.client, push.sequence));
-        self.stage(&mut writes, &batch.pushers, |client| self.key(Table::Pushers, &client.0));
-        self.stage(&mut writes, &batch.roster, |client| self.key(Table::Roster, &client.0));
+        self.stage_batch(&mut writes, batch);
+        let _committing = self.disk.committing.read();
         writes.commit().map_err(failed)
     }
+}
+
+/// The rows of one range of a property, whose keys start with `prefix`.
+fn keys_of(prefix: &[u8], range: &Range<Bound>) -> Range<Vec<u8>> {
+    let place = |bound: &Bound| match bound {
+        Bound::Start => prefix.to_vec(),
+        Bound::Before(key) => with_key(prefix.to_vec(), key),
+        Bound::End => [prefix, &[PAST_ALL_KEYS]].concat(),
+    };
+    place(&range.start)..place(&range.end)
 }
 
 /// The settings keep a name far shorter than its two bytes of length allow.

@@ -1,0 +1,64 @@
+//! Reading the data as it was at one moment, a row at a time, while commits go on.
+
+use std::collections::BTreeMap;
+
+use flecc_protocol::message::{Outcome, PushId};
+use flecc_protocol::{Address, ComponentSpec, Item, Name, PropertySet, Result, Versioned};
+
+use super::{Disk, DiskStorage, Table, keys_of, parse_client, parse_key, read_row};
+
+/// Every component of a data folder, at one moment.
+pub(crate) struct Snapshot(Disk);
+
+impl Snapshot {
+    pub(in crate::store) fn of(disk: &Disk) -> Result<Self> {
+        disk.freeze().with_shelves().map(Self)
+    }
+
+    pub fn specs(&self) -> Result<BTreeMap<Name, ComponentSpec>> {
+        self.0.specs()
+    }
+
+    /// For reading only.
+    pub fn storage(&self, component: Name) -> DiskStorage {
+        DiskStorage::new(self.0.clone(), component)
+    }
+}
+
+impl Disk {
+    fn freeze(&self) -> Self {
+        let _between_commits = self.committing.write();
+        Self { frozen: Some(self.database.snapshot()), ..self.clone() }
+    }
+}
+
+impl DiskStorage {
+    /// This component as it is now, for reading only.
+    pub(crate) fn frozen(&self) -> Self {
+        Self { disk: self.disk.freeze(), component: self.component.clone(), shelf: self.shelf }
+    }
+
+    /// The items that exist in `scope`, in order of address.
+    pub(crate) fn into_items(self, scope: &PropertySet) -> impl Iterator<Item = Result<Item>> + Send + use<> {
+        let ranges: Vec<_> = scope.ranges().map(|(property, range)| (property.clone(), range.clone())).collect();
+        ranges.into_iter().flat_map(move |(property, range)| {
+            let (prefix, shelf) = (self.property_key(Table::Items, &property), self.shelf);
+            self.disk.range(keys_of(&prefix, &range)).map(move |row| {
+                let (key, item) = read_row(row, prefix.len(), parse_key)?;
+                let Versioned { version, value } = shelf.date(item);
+                Ok(Item::new(Address::new(&property, key), version, Some(value)))
+            })
+        })
+    }
+
+    /// The record of every push that has one.
+    pub(crate) fn outcomes(&self) -> impl Iterator<Item = Result<(PushId, Outcome)>> + use<> {
+        let prefix = self.key(Table::Outcomes, &[]);
+        self.disk.prefix(&prefix).map(move |row| {
+            read_row(row, prefix.len(), |key| {
+                let (client, sequence) = key.split_last_chunk()?;
+                Some(PushId { client: parse_client(client)?, sequence: u64::from_be_bytes(*sequence) })
+            })
+        })
+    }
+}

@@ -22,13 +22,15 @@ use self::raw::Attachment;
 pub use self::raw::{Call, Committing, RawView, Section};
 pub(crate) use self::runtime::{Runtime, Tasks};
 pub(crate) use self::websocket::WebSocket;
-use crate::Statistics;
 use crate::machine::{CacheManager, CallId, Effect, Reply};
+use crate::{Rejection, Statistics};
 
 struct State {
     machine: CacheManager,
     connection: Option<Arc<dyn Sink<ToDirectory>>>,
     calls: HashMap<CallId, oneshot::Sender<Result<Reply>>>,
+    /// Failed commits whose callers have not looked at the result yet.
+    unheard: HashMap<CallId, Rejection>,
     views: HashMap<ViewId, Arc<Attachment>>,
     /// When the timer task will wake by itself.
     alarm: Time,
@@ -70,6 +72,7 @@ impl Driver {
             machine: CacheManager::new(ClientId(uuid::Uuid::new_v4().into_bytes()), component),
             connection: None,
             calls: HashMap::default(),
+            unheard: HashMap::default(),
             views: HashMap::default(),
             alarm: Time::NEVER,
             statistics: Statistics::default(),
@@ -143,7 +146,7 @@ impl Driver {
                         connection.close(Error::new(flecc_protocol::ErrorKind::Closed, "the client has disconnected"));
                     }
                 }
-                Effect::Complete(call, result) => _ = state.calls.remove(&call).map(|caller| caller.send(result)),
+                Effect::Complete(call, result) => state.complete(call, result),
                 Effect::Attention(view) => state.views.get(&view).into_iter().for_each(|view| view.alert()),
                 Effect::Closed(view, events) => _ = state.views.remove(&view).map(|view| view.close(events)),
             }
@@ -170,6 +173,13 @@ impl State {
         let messages = std::mem::take(outgoing);
         if let Some(connection) = self.connection.as_ref().filter(|_| !messages.is_empty()) {
             connection.send(messages);
+        }
+    }
+
+    fn complete(&mut self, call: CallId, result: Result<Reply>) {
+        if let Some(caller) = self.calls.remove(&call) {
+            self.unheard.extend(self.machine.take_failed_commit(call).map(|rejection| (call, rejection)));
+            _ = caller.send(result);
         }
     }
 

@@ -239,6 +239,9 @@ impl Future for Committing {
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         let result = std::task::ready!(Pin::new(&mut self.call).poll(context));
         self.section.ended = true;
+        if result.is_err() {
+            self.section.view.driver.state.write().unheard.remove(&self.section.id);
+        }
         Poll::Ready(result.map(drop))
     }
 }
@@ -249,6 +252,9 @@ impl Drop for Section {
             self.view.driver.step(|state, now| {
                 state.calls.remove(&self.id);
                 state.machine.abort(self.view.id, self.id, now);
+                if let Some(rejection) = state.unheard.remove(&self.id) {
+                    state.machine.report(self.view.id, Event::Rejected(rejection), now);
+                }
             });
         }
     }

@@ -1,6 +1,6 @@
 //! The connection and its lease: the client's half of the lease rules.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use flecc_protocol::message::{ClientId, FromView, PROTOCOL_VERSION, ToClient, ToDirectory, ViewId};
@@ -8,6 +8,7 @@ use flecc_protocol::{Error, ErrorKind, Name, Result, Schema, Time};
 
 use super::triggers::Sandbox;
 use super::{CallId, Effect, Reply};
+use crate::Rejection;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const FIRST_BACKOFF: Duration = Duration::from_millis(20);
@@ -70,6 +71,8 @@ pub(super) struct Link {
     pub epoch: u64,
     pub sandbox: Sandbox,
     pub effects: VecDeque<Effect>,
+    /// The groups behind the failed commits among `effects`.
+    pub failed_commits: BTreeMap<CallId, Rejection>,
     client: ClientId,
     component: Name,
     state: State,
@@ -89,6 +92,7 @@ impl Link {
             epoch: 0,
             sandbox: Sandbox::default(),
             effects: VecDeque::new(),
+            failed_commits: BTreeMap::new(),
             client,
             component,
             state: State::Idle,

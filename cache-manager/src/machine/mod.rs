@@ -133,7 +133,16 @@ impl CacheManager {
 
     /// The next thing to do.
     pub fn poll_effect(&mut self) -> Option<Effect> {
+        if self.link.effects.is_empty() {
+            self.link.failed_commits.clear();
+        }
         self.link.effects.pop_front()
+    }
+
+    /// The group of a commit whose failure has just been polled, to [`report`](Self::report) should
+    /// its caller leave without hearing of it.
+    pub fn take_failed_commit(&mut self, section: CallId) -> Option<Rejection> {
+        self.link.failed_commits.remove(&section)
     }
 
     /// A view for which what may be read has perhaps changed.

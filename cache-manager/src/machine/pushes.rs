@@ -169,12 +169,14 @@ impl View {
     }
 
     fn hand_back(&mut self, link: &mut Link, group: Group, error: &Error) {
-        match self.take_committer(&group) {
-            Some(call) => link.complete(call, Err(error.clone())),
-            None => {
-                let rejection = Rejection { error: error.clone(), changes: group.changes.into_values().collect() };
-                self.report(link, Event::Rejected(rejection));
+        let committer = self.take_committer(&group);
+        let rejection = Rejection { error: error.clone(), changes: group.changes.into_values().collect() };
+        match committer {
+            Some(call) => {
+                link.failed_commits.insert(call, rejection);
+                link.complete(call, Err(error.clone()));
             }
+            None => self.report(link, Event::Rejected(rejection)),
         }
     }
 

@@ -34,7 +34,12 @@ impl Value {
 
     /// Reads the value as a `T`.
     pub fn decode<'a, T: Deserialize<'a>>(&'a self) -> Result<T> {
-        serde_json::from_str(&self.0).map_err(|cause| {
+        let mut json = serde_json::Deserializer::from_str(&self.0);
+        // The parser's own limit is 127 levels, one short of what a directory accepts by default.
+        if self.0.len() >= RECURSION_DEPTH && self.depth() <= RECURSION_DEPTH {
+            json.disable_recursion_limit();
+        }
+        T::deserialize(&mut json).and_then(|value| json.end().map(|()| value)).map_err(|cause| {
             let message = format!("the value is not a {}: {cause}", std::any::type_name::<T>());
             Error::new(ErrorKind::InvalidInput, message)
         })
@@ -104,8 +109,8 @@ fn not_json(cause: serde_json::Error) -> Error {
     Error::new(ErrorKind::InvalidInput, format!("the value is not JSON: {cause}"))
 }
 
-/// Below this depth different spelling counts as a difference, which bounds the recursion.
-const COMPARED_DEPTH: usize = 256;
+/// How deep a recursion over a value may go. Below it, different spelling counts as a difference.
+const RECURSION_DEPTH: usize = 256;
 
 /// Whether both texts parse as `T` and then pass `test`.
 fn both<'a, T: Deserialize<'a>>(a: &'a str, b: &'a str, test: impl FnOnce(T, T) -> bool) -> bool {
@@ -119,7 +124,7 @@ fn same_json(a: &str, b: &str, depth: usize) -> bool {
     }
     let same_part = |a: &RawValue, b: &RawValue| same_json(a.get(), b.get(), depth + 1);
     match a.trim_start().bytes().next() {
-        _ if depth > COMPARED_DEPTH => false,
+        _ if depth > RECURSION_DEPTH => false,
         Some(b'{') => both(a, b, |a: BTreeMap<String, &RawValue>, b| {
             a.keys().eq(b.keys()) && a.values().zip(b.values()).all(|(a, b)| same_part(a, b))
         }),

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use flecc_protocol::message::{FromView, Mode, Registration, RequestId};
-use flecc_protocol::{Error, ErrorKind, Result, Time};
+use flecc_protocol::{Error, ErrorKind, PropertySet, Result, Time};
 
 use super::link::Link;
 use super::triggers::Compiled;
@@ -44,6 +44,11 @@ fn registration(config: &Config, triggers: &Compiled) -> Registration {
 #[derive(Clone, Debug, Hash)]
 enum Stage {
     Queued,
+    /// The settings name an unknown property, which may have been declared a moment ago. News of
+    /// that comes before the answer to this request.
+    Confirming(RequestId),
+    /// The schema is as new as the call.
+    Confirmed,
     /// New sections wait while those under way end and their changes are pushed. Closing has no plan.
     Draining(Option<Plan>),
     /// New properties need the directory's consent. There is no request while disconnected.
@@ -124,8 +129,10 @@ impl View {
     pub fn advance_switch(&mut self, link: &mut Link) -> bool {
         let Some(switch) = self.switches.queue.front() else { return false };
         match (&switch.stage, &switch.target) {
-            (Stage::Queued, Target::Open) if link.is_up() => self.plan(link, self.config.clone()),
-            (Stage::Queued, Target::Update(update)) => self.plan(link, update.clone().applied_to(&self.config)),
+            (Stage::Queued | Stage::Confirmed, Target::Open) if link.is_up() => self.plan(link, self.config.clone()),
+            (Stage::Queued | Stage::Confirmed, Target::Update(update)) => {
+                self.plan(link, update.clone().applied_to(&self.config))
+            }
             (Stage::Queued, Target::Close { .. }) => self.begin_draining(link, None),
             (Stage::Draining(plan), _)
                 if !self.must_push_before(plan.as_ref()) && self.sections.admitted.is_empty() =>
@@ -163,6 +170,7 @@ impl View {
     fn plan(&mut self, link: &mut Link, config: Config) {
         let plan = match self.check(link, &config) {
             Ok(triggers) => Plan { config, triggers },
+            Err(error) if error.kind() == ErrorKind::UnknownProperty && self.confirm_schema(link) => return,
             Err(error) => return self.end_switch(link, Err(error)),
         };
         if self.phase == Phase::Opening {
@@ -172,6 +180,20 @@ impl View {
         } else {
             self.apply(link, plan, false);
         }
+    }
+
+    /// Starts a round trip that changes nothing, unless this switch has had one or cannot.
+    fn confirm_schema(&mut self, link: &mut Link) -> bool {
+        if !link.is_up() || !matches!(self.switches.stage(), Some(Stage::Queued)) {
+            return false;
+        }
+        let (request, mut registration) = (self.next_request(), registration(&self.config, self.triggers.compiled()));
+        if self.phase == Phase::Opening {
+            registration.properties = PropertySet::new();
+        }
+        link.send(self.id, FromView::Open { request, registration });
+        self.switches.set_stage(Stage::Confirming(request));
+        true
     }
 
     fn check(&self, link: &mut Link, config: &Config) -> Result<Compiled> {
@@ -208,6 +230,8 @@ impl View {
     pub fn registered(&mut self, link: &mut Link, request: RequestId, result: Result<()>) {
         if self.switches.reopening.take_if(|reopening| *reopening == request).is_some() {
             self.switches.refusal = result.err();
+        } else if matches!(self.switches.stage(), Some(Stage::Confirming(awaited)) if *awaited == request) {
+            self.switches.set_stage(Stage::Confirmed);
         } else if let Some(Stage::Registering(plan, Some(awaited))) = self.switches.stage()
             && *awaited == request
         {
@@ -269,8 +293,10 @@ impl View {
     pub fn switch_lost_connection(&mut self, link: &mut Link, reason: &Error) {
         use ErrorKind::{Forbidden, Incompatible, InvalidInput, LimitExceeded, Unauthorized, UnknownComponent};
         let Some(switch) = self.switches.queue.front_mut() else { return };
-        if let Stage::Registering(_, request) = &mut switch.stage {
-            *request = None;
+        match &mut switch.stage {
+            Stage::Registering(_, request) => *request = None,
+            Stage::Confirming(_) => switch.stage = Stage::Queued,
+            _ => {}
         }
         let lasting = matches!(
             reason.kind(),

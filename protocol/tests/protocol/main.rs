@@ -1,0 +1,7 @@
+//! The data model and the wire format, against simple models.
+
+mod json;
+mod model;
+mod sets;
+mod values;
+mod wire;

@@ -1,0 +1,95 @@
+//! Comparing values by meaning.
+
+use std::collections::BTreeMap;
+
+use flecc_protocol::{ErrorKind, Value};
+use proptest::collection::{btree_map, vec};
+use proptest::prelude::*;
+use proptest::sample::select;
+
+use crate::model::seeded;
+
+/// What a JSON text means.
+#[derive(Clone, Debug, PartialEq)]
+enum Meaning {
+    Word(&'static str),
+    Tenths(i64),
+    Text(&'static str),
+    Array(Vec<Meaning>),
+    Object(BTreeMap<&'static str, Meaning>),
+}
+
+/// From few enough leaves that two of them are often equal, or nearly.
+fn meaning() -> impl Strategy<Value = Meaning> {
+    let text = || select(vec!["", "1", "é\u{1F600}"]);
+    let leaf = prop_oneof![
+        select(vec!["null", "true", "false"]).prop_map(Meaning::Word),
+        select(vec![0, 1, 10, -10, 100, 123_456_789_012_345_670, 123_456_789_012_345_680]).prop_map(Meaning::Tenths),
+        text().prop_map(Meaning::Text),
+    ];
+    leaf.prop_recursive(3, 6, 2, move |inner| {
+        prop_oneof![
+            vec(inner.clone(), 0..3).prop_map(Meaning::Array),
+            btree_map(text(), inner, 0..3).prop_map(Meaning::Object)
+        ]
+    })
+}
+
+fn spell(meaning: &Meaning, style: usize) -> String {
+    let join = |parts: Vec<String>| parts.join([",", " ,\n", ",\t"][style]);
+    match meaning {
+        Meaning::Word(word) => (*word).into(),
+        Meaning::Tenths(tenths) => match style {
+            0 => format!("{tenths}e-1"),
+            1 => format!("{tenths}.00E-1"),
+            _ => format!("{}.{}0", tenths / 10, tenths % 10),
+        },
+        Meaning::Text(text) if style == 0 => format!("\"{text}\""),
+        Meaning::Text(text) => {
+            format!("\"{}\"", String::from_iter(text.encode_utf16().map(|unit| format!("\\u{unit:04x}"))))
+        }
+        Meaning::Array(parts) => format!("[{}]", join(parts.iter().map(|part| spell(part, style)).collect())),
+        Meaning::Object(fields) => {
+            let field = |(name, part): (&&'static str, _)| {
+                format!("{}: {}", spell(&Meaning::Text(name), style), spell(part, style))
+            };
+            let fields = fields.iter().map(field);
+            format!("{{ {}}}", join(if style == 1 { fields.rev().collect() } else { fields.collect() }))
+        }
+    }
+}
+
+fn same(a: &str, b: &str) -> bool {
+    Value::parse(a).unwrap().same_json(&Value::parse(b).unwrap())
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn values_are_the_same_exactly_when_they_mean_the_same(meanings in vec(meaning(), 8), styles in (0..3_usize, 0..3_usize)) {
+        for a in &meanings {
+            for b in &meanings {
+                prop_assert_eq!(same(&spell(a, styles.0), &spell(b, styles.1)), a == b, "{:?} and {:?}", a, b);
+            }
+        }
+    }
+}
+
+#[test]
+fn no_number_is_rounded_in_a_comparison() {
+    assert!(same("-0", "0.0e5") && same("1e400", "10e399"));
+    for (a, b) in
+        [("0.1", "0.10000000000000000001"), ("1e400", "2e400"), ("1e-400", "0"), ("1e99999999999999999999", "1")]
+    {
+        assert!(!same(a, b) && !same(b, a), "{a} and {b}");
+    }
+}
+
+#[test]
+fn only_json_becomes_a_value_and_keeps_its_spelling() {
+    assert_eq!(Value::parse(" [1.50, 123456789012345678901]\n").unwrap().as_str(), "[1.50, 123456789012345678901]");
+    for text in ["", "{", "1 2", "NaN", "01", "'a'"] {
+        assert_eq!(Value::parse(text).unwrap_err().kind(), ErrorKind::InvalidInput, "{text}");
+    }
+}

@@ -1,1 +1,12 @@
-//! What the tests across crates and processes share.
+//! What the tests across crates and processes share. Everything here stays on loopback, and panics
+//! where a test could not go on.
+
+mod process;
+mod proxy;
+mod site;
+mod wait;
+
+pub use process::{Process, ServerProcess};
+pub use proxy::{Direction, Proxy};
+pub use site::Site;
+pub use wait::{PATIENCE, eventually, wait_for};

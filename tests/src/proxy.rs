@@ -1,0 +1,155 @@
+//! A TCP proxy on loopback whose links can be cut, stalled and resumed.
+
+use std::io::{self, Read, Write};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::sync::Arc;
+use std::thread;
+
+use parking_lot::{Condvar, Mutex};
+
+/// One half of every link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// From the clients to the server.
+    ToServer,
+    /// From the server to the clients.
+    ToClient,
+}
+
+struct State {
+    target: SocketAddr,
+    refusing: bool,
+    stopped: bool,
+    stalled: [bool; 2],
+    /// How many links have data waiting in each direction.
+    holding: [usize; 2],
+    /// Counts the cuts, so that a link can tell that it has been cut.
+    cuts: u64,
+    sockets: Vec<Arc<TcpStream>>,
+}
+
+struct Shared {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+/// Stands between clients and one server, until it is dropped.
+pub struct Proxy {
+    address: SocketAddr,
+    shared: Arc<Shared>,
+}
+
+impl Proxy {
+    /// Listens on a free port, and forwards to `target`.
+    pub fn start(target: SocketAddr) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").expect("no free port");
+        let address = listener.local_addr().expect("the listener has no address");
+        let (stalled, holding) = Default::default();
+        let state = State { target, refusing: false, stopped: false, stalled, holding, cuts: 0, sockets: Vec::new() };
+        let shared = Arc::new(Shared { state: Mutex::new(state), changed: Condvar::new() });
+        let own = shared.clone();
+        thread::spawn(move || {
+            for client in listener.incoming().take_while(|_| !own.state.lock().stopped).flatten() {
+                // If the server is away, the client sees its connection close.
+                _ = own.link(client);
+            }
+        });
+        Self { address, shared }
+    }
+
+    /// Where it listens.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// What a client connects to.
+    pub fn url(&self) -> String {
+        format!("http://{}", self.address)
+    }
+
+    /// Breaks every link, losing what a stall holds, and refuses new ones until [`resume`](Self::resume).
+    pub fn cut(&self) {
+        self.change(|state| {
+            state.refusing = true;
+            state.cuts += 1;
+            state.sockets.drain(..).for_each(|socket| _ = socket.shutdown(Shutdown::Both));
+        });
+    }
+
+    /// Holds back all that travels in one direction, even the end of a stream.
+    pub fn stall(&self, direction: Direction) {
+        self.change(|state| state.stalled[direction as usize] = true);
+    }
+
+    /// Stalls both directions: the links stay open and fall silent.
+    pub fn stall_both(&self) {
+        self.change(|state| state.stalled = [true; 2]);
+    }
+
+    /// Whether a stall is holding something back.
+    pub fn is_holding(&self, direction: Direction) -> bool {
+        self.shared.state.lock().holding[direction as usize] > 0
+    }
+
+    /// Delivers what is held, and accepts links again.
+    pub fn resume(&self) {
+        self.change(|state| (state.refusing, state.stalled) = (false, [false; 2]));
+    }
+
+    /// Sends later links to another server.
+    pub fn redirect(&self, target: SocketAddr) {
+        self.change(|state| state.target = target);
+    }
+
+    fn change(&self, change: impl FnOnce(&mut State)) {
+        change(&mut self.shared.state.lock());
+        self.shared.changed.notify_all();
+    }
+}
+
+impl Drop for Proxy {
+    fn drop(&mut self) {
+        self.cut();
+        self.change(|state| state.stopped = true);
+        // Wakes the thread that accepts.
+        _ = TcpStream::connect(self.address);
+    }
+}
+
+impl Shared {
+    fn link(self: &Arc<Self>, client: TcpStream) -> io::Result<()> {
+        let mut state = self.state.lock();
+        if state.refusing {
+            return Ok(());
+        }
+        let (client, server) = (Arc::new(client), Arc::new(TcpStream::connect(state.target)?));
+        state.sockets.retain(|socket| Arc::strong_count(socket) > 1);
+        for (from, to, direction) in [(&client, &server, Direction::ToServer), (&server, &client, Direction::ToClient)]
+        {
+            to.set_nodelay(true)?;
+            state.sockets.push(to.clone());
+            let (shared, from, to, cuts) = (self.clone(), from.clone(), to.clone(), state.cuts);
+            thread::spawn(move || shared.forward(&from, &to, direction, cuts));
+        }
+        Ok(())
+    }
+
+    fn forward(&self, mut from: &TcpStream, mut to: &TcpStream, direction: Direction, cuts: u64) {
+        let mut buffer = vec![0; 64 << 10];
+        loop {
+            let length = from.read(&mut buffer).unwrap_or(0);
+            if !self.await_passage(direction, cuts) || length == 0 || to.write_all(&buffer[..length]).is_err() {
+                return drop(to.shutdown(Shutdown::Write));
+            }
+        }
+    }
+
+    /// Sits out a stall, and says whether the link is still whole.
+    fn await_passage(&self, direction: Direction, cuts: u64) -> bool {
+        let (mut state, index) = (self.state.lock(), direction as usize);
+        state.holding[index] += 1;
+        self.changed.wait_while(&mut state, |state| state.stalled[index] && state.cuts == cuts);
+        state.holding[index] -= 1;
+        state.cuts == cuts
+    }
+}

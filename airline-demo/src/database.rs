@@ -59,7 +59,12 @@ pub(crate) fn read_back(url: &str, schedule: &Flights) -> Result<Flights> {
 }
 
 pub(crate) fn connect(url: &str) -> Result<Client> {
-    Client::connect(url).context("cannot reach the server")
+    let token = std::env::var("FLECC_TOKEN").ok().filter(|token| !token.is_empty());
+    token
+        .into_iter()
+        .fold(Client::builder(url), |builder, token| builder.token(token))
+        .connect()
+        .context("cannot reach the server")
 }
 
 fn open(client: &Client, schedule: &Flights) -> flecc::Result<Map<FlightId, Flight>> {

@@ -41,7 +41,7 @@ pub struct Options {
     #[arg(long, value_name = "N", default_value_t = 5, value_parser = clap::value_parser!(u32).range(1..=86_400))]
     pub seconds: u32,
 
-    /// Sell on a running `flecc serve` and leave the data there [default: a temporary directory of its own]
+    /// Sell on a running `flecc serve` and leave the data there; FLECC_TOKEN gives it an admin token [default: a temporary directory of its own]
     #[arg(long, value_name = "URL")]
     pub server: Option<String>,
 

@@ -23,8 +23,8 @@ use std::time::Duration;
 use flecc_protocol::transport::Connector;
 
 use crate::{
-    Commit, ComponentSpec, ConflictMatrices, Error, Hooks, Key, MapKey, MapValue, Mode, PropertySet, Pulled, Rejection,
-    Result, Statistics, Status, Triggers, ViewBuilder,
+    ClientBuilder, Commit, ComponentSpec, ConflictMatrices, Error, Hooks, Key, MapKey, MapValue, Mode, PropertySet,
+    Pulled, Rejection, Result, Statistics, Status, Triggers, ViewBuilder,
 };
 
 /// A call that need not wait, such as a read on a held grant, sets up no waker.
@@ -49,6 +49,13 @@ macro_rules! blocking {
     )*};
 }
 
+impl ClientBuilder<Client> {
+    /// Blocks until it has connected. Fails with `Unauthorized` if the directory refuses the token.
+    pub fn connect(self) -> Result<Client> {
+        block_on(self.dial()).map(Client::from)
+    }
+}
+
 /// The blocking form of [`crate::Client`].
 #[derive(Clone, Debug)]
 pub struct Client {
@@ -59,6 +66,11 @@ impl Client {
     /// Blocks on [`Client::connect`](crate::Client::connect).
     pub fn connect(url: &str) -> Result<Self> {
         block_on(crate::Client::connect(url)).map(Self::from)
+    }
+
+    /// See [`Client::builder`](crate::Client::builder).
+    pub fn builder(url: &str) -> ClientBuilder<Self> {
+        ClientBuilder::new(url)
     }
 
     /// See [`Client::embedded`](crate::Client::embedded).

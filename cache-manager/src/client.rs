@@ -11,10 +11,10 @@ use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, Name, Pr
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
-use crate::driver::{Call, Driver, RawView, Replies, Runtime, Tasks, WebSocket};
+use crate::driver::{Call, Dialer, Driver, RawView, Replies, Runtime, Tasks, WebSocket};
 use crate::machine::Config;
 use crate::object::Inside;
-use crate::{Map, MapKey, MapValue, Statistics, Variables, ViewBuilder};
+use crate::{ClientBuilder, Map, MapKey, MapValue, Statistics, Variables, ViewBuilder};
 
 /// Long enough to outlast a dead holder's lease or a directory's restart, at the default term.
 pub(crate) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(15);
@@ -56,8 +56,17 @@ impl Client {
     /// Connects to a directory in another process, such as `http://127.0.0.1:7420`. Fails at once
     /// if none is there.
     pub async fn connect(url: &str) -> Result<Self> {
+        Self::builder(url).connect().await
+    }
+
+    /// [`connect`](Self::connect) with a token, or with certificates of your own to trust.
+    pub fn builder(url: &str) -> ClientBuilder {
+        ClientBuilder::new(url)
+    }
+
+    pub(crate) async fn dial(dialer: Dialer) -> Result<Self> {
         let runtime = Runtime::start()?;
-        let client = Self::new(Arc::new(WebSocket::new(url, runtime.tasks.clone())?), runtime);
+        let client = Self::new(Arc::new(WebSocket::new(dialer, runtime.tasks.clone())), runtime);
         client.ask(Question::Probe).await?;
         Ok(client)
     }

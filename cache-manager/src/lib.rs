@@ -24,6 +24,7 @@ pub mod blocking;
 mod builder;
 mod client;
 mod config;
+mod connect;
 mod control;
 #[doc(hidden)]
 pub mod driver;
@@ -38,6 +39,7 @@ mod view;
 pub use builder::ViewBuilder;
 pub use client::Client;
 pub use config::{Commit, TriggerKind, Triggers, Variable, Variables};
+pub use connect::ClientBuilder;
 pub use control::ViewControl;
 pub use flecc_protocol::message::Mode;
 pub use flecc_protocol::{

@@ -1,28 +1,33 @@
 //! Runs the server until it is told to stop.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
 
 use flecc_directory::Directory;
 use flecc_http::Server;
-use tracing_subscriber::EnvFilter;
 
 use crate::Failure;
 use crate::config::Config;
 
-const LOG_VARIABLE: &str = "FLECC_LOG";
-const DEFAULT_LOG: &str = "warn,flecc=info";
-
 pub(crate) fn serve(config: Config) -> Result<(), Failure> {
-    start_logging()?;
+    config.log.start()?;
+    #[cfg(unix)]
+    raise_file_limit(config.server.max_connections);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     // Before anything is announced, so that a signal right after that is not fatal.
     let stop = runtime.block_on(async { stop_signal() })?;
     let directory = Directory::open_with(&config.data_dir, config.settings)?;
-    let server = Server::start(&directory, config.listen)?;
-    if !config.listen.ip().is_loopback() {
-        tracing::warn!("whoever can reach {} can read and change all data", server.local_addr());
+    for (name, spec) in config.components {
+        directory.define(name, spec)?;
     }
-    tracing::info!(data_dir = %config.data_dir.display(), "serving");
+    if !config.listen.ip().to_canonical().is_loopback() {
+        if config.server.tokens.is_empty() {
+            tracing::warn!("there are no tokens: whoever can reach {} can read and change all data", config.listen);
+        } else if config.server.tls.is_none() {
+            tracing::warn!("there is no TLS: tokens and data cross the network in the clear");
+        }
+    }
+    let server = Server::start_with(&directory, config.listen, config.server)?;
+    tracing::info!(url = server.url(), data_dir = %config.data_dir.display(), "serving");
     // Nobody need be reading.
     let _ = writeln!(io::stdout(), "listening on {}", server.url());
     runtime.block_on(stop);
@@ -30,14 +35,24 @@ pub(crate) fn serve(config: Config) -> Result<(), Failure> {
     // The directory first: clients answer its recalls through the server.
     directory.shutdown();
     server.stop();
+    tracing::info!("stopped");
     Ok(())
 }
 
-fn start_logging() -> Result<(), Failure> {
-    let filter = std::env::var(LOG_VARIABLE).unwrap_or_else(|_| DEFAULT_LOG.into());
-    let filter = EnvFilter::try_new(filter).map_err(|cause| format!("{LOG_VARIABLE}: {cause}"))?;
-    let logger = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).log_internal_errors(false);
-    logger.with_ansi(io::stderr().is_terminal()).try_init().map_err(|cause| cause as Failure)
+/// The usual soft limit of 1,024 open files would end at 500 connections, and starve the store.
+#[cfg(unix)]
+fn raise_file_limit(max_connections: usize) {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    const FILES_PER_CONNECTION: u64 = 2;
+    const OTHER_FILES: u64 = 2048;
+    let wanted = (max_connections as u64).saturating_mul(FILES_PER_CONNECTION).saturating_add(OTHER_FILES);
+    let Rlimit { current: Some(current), maximum } = getrlimit(Resource::Nofile) else { return };
+    let possible = wanted.min(maximum.unwrap_or(wanted)).max(current);
+    let raised = setrlimit(Resource::Nofile, Rlimit { current: Some(possible), maximum });
+    let open_files = raised.map_or(current, |()| possible);
+    if open_files < wanted {
+        tracing::warn!(open_files, wanted, "the limit on open files is too low for max_connections");
+    }
 }
 
 #[cfg(unix)]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use actix_web::dev::Payload;
 use actix_web::http::{Method, header};
-use actix_web::{FromRequest, HttpRequest, web};
+use actix_web::{FromRequest, HttpMessage, HttpRequest, web};
 use flecc_directory::{Directory, Principal, Restricted};
 use flecc_protocol::message::ClientId;
 use flecc_protocol::{Error, ErrorKind, Level, Result, Rights};
@@ -62,7 +62,14 @@ impl Caller {
     }
 
     pub fn is_admin_of_everything(&self) -> bool {
-        self.token.is_admin_of_everything()
+        self.token.reaches_everything(Level::Admin)
+    }
+
+    pub fn require_reader_of_everything(&self) -> Result<()> {
+        match self.token.reaches_everything(Level::Read) {
+            true => Ok(()),
+            false => Err(Error::new(ErrorKind::Forbidden, "this needs unconfined read rights on all components")),
+        }
     }
 
     /// Guards what concerns the whole server.
@@ -98,6 +105,8 @@ impl FromRequest for Caller {
             Some(endpoint) => endpoint.callers.recognise(request),
             None => Err(unauthorized("this route knows no tokens")),
         };
+        // For the request log.
+        let caller = caller.inspect(|caller| _ = request.extensions_mut().insert(caller.clone()));
         ready(caller.map_err(Problem::from))
     }
 }
@@ -109,12 +118,11 @@ pub(crate) enum Callers {
 }
 
 impl Callers {
-    pub fn new(tokens: &[Token]) -> Result<Self> {
-        tokens.iter().enumerate().try_for_each(|(index, token)| token.check(&tokens[..index]))?;
-        Ok(match tokens {
+    pub fn new(tokens: &[Token]) -> Self {
+        match tokens {
             [] => Self::Anybody(Caller::new(Token::anybody())),
             _ => Self::Bearers(tokens.iter().cloned().map(Caller::new).collect()),
-        })
+        }
     }
 
     pub fn recognise(&self, request: &HttpRequest) -> Result<Caller> {

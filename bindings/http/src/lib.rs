@@ -11,17 +11,22 @@
 //! ```
 
 mod auth;
+mod connections;
 mod frames;
+mod gate;
+mod metrics;
 mod native;
 mod origin;
 mod problem;
 mod server;
 mod settings;
+mod tls;
 mod token;
 
 pub use flecc_protocol::{Level, Rights};
 pub use server::Server;
 pub use settings::ServerSettings;
+pub use tls::Tls;
 pub use token::Token;
 
 #[cfg(doctest)]

@@ -1,13 +1,12 @@
 //! The native endpoint, which carries one connection to the directory over one WebSocket.
 
-use std::any::Any;
 use std::cell::Cell;
 use std::net::{Shutdown, TcpStream};
 use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::time::Duration;
 
-use actix_web::dev::{Extensions, Payload};
+use actix_web::dev::Payload;
 use actix_web::error::PayloadError;
 use actix_web::{FromRequest, HttpRequest, HttpResponse, rt, web};
 use actix_ws::{Message, MessageStream, ProtocolError};
@@ -20,8 +19,7 @@ use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use crate::auth::Caller;
 use crate::frames::{Frames, Outgoing};
-use crate::origin;
-use crate::server::{Endpoint, plain};
+use crate::server::Endpoint;
 
 /// Room in a message for what the limit on requests does not count.
 const SLACK_BYTES: usize = 1 << 20;
@@ -33,28 +31,12 @@ const UNFRAMED_BYTES: usize = 8 << 20;
 /// less than this.
 const LEAST_PATIENCE: Duration = Duration::from_secs(1);
 
-/// Keeps a second handle on the socket. actix-web offers no other way to cut a peer that does not
-/// read.
-pub(crate) fn remember_socket(connection: &dyn Any, data: &mut Extensions) {
-    #[cfg(unix)]
-    let duplicate = |socket: &rt::net::TcpStream| std::os::fd::AsFd::as_fd(socket).try_clone_to_owned();
-    #[cfg(windows)]
-    let duplicate =
-        |socket: &rt::net::TcpStream| std::os::windows::io::AsSocket::as_socket(socket).try_clone_to_owned();
-    if let Some(Ok(socket)) = connection.downcast_ref().map(duplicate) {
-        data.insert(Rc::new(TcpStream::from(socket)));
-    }
-}
-
 pub(crate) async fn upgrade(
     request: HttpRequest,
     payload: web::Payload,
     endpoint: web::Data<Endpoint>,
     caller: Caller,
 ) -> actix_web::Result<HttpResponse> {
-    if origin::is_foreign(&request, endpoint.address) {
-        return Ok(plain(HttpResponse::Forbidden(), "a page of another origin may not open this WebSocket\n"));
-    }
     let unframed_bytes = Rc::new(Cell::new(0));
     let payload = metered(&request, payload, unframed_bytes.clone()).await?;
     let (response, session, incoming) = actix_ws::handle(&request, payload)?;

@@ -4,10 +4,12 @@ use std::convert::Infallible;
 use std::fmt::{self, Display};
 use std::io;
 use std::net::{SocketAddr, TcpListener};
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use actix_web::middleware::from_fn;
 use actix_web::{App, HttpResponse, HttpServer, rt, web};
 use flecc_directory::{Directory, Error, ErrorKind, Result};
 use flecc_protocol::transport::NATIVE_PATH;
@@ -15,18 +17,25 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 use crate::auth::Callers;
-use crate::{ServerSettings, native};
+use crate::connections::Connections;
+use crate::metrics::{self, Metrics};
+use crate::origin::Sites;
+use crate::{ServerSettings, gate, native};
 
 /// How long a stop waits for the workers to let go of their connections.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// The longest that a TLS handshake, and then a connection's first request head, may take.
+const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
+
 /// What the handlers share.
 pub(crate) struct Endpoint {
     pub directory: Directory,
-    pub address: SocketAddr,
-    #[allow(dead_code, reason = "the routes that need it are on their way")]
     pub settings: ServerSettings,
     pub callers: Callers,
+    pub sites: Sites,
+    pub connections: Arc<Connections>,
+    pub metrics: Metrics,
     /// Dropped last, which tells the server that nothing of its own holds the directory any more.
     _in_use: Sender<Infallible>,
 }
@@ -41,6 +50,7 @@ struct Running {
 ///
 /// Unless its [`ServerSettings`] have tokens, whoever reaches the address can read and write.
 pub struct Server {
+    scheme: &'static str,
     address: SocketAddr,
     running: Mutex<Option<Running>>,
 }
@@ -56,23 +66,26 @@ impl Server {
     pub fn start_with(directory: &Directory, address: SocketAddr, settings: ServerSettings) -> Result<Self> {
         let failed =
             |cause: &dyn Display| Error::new(ErrorKind::InvalidInput, format!("cannot listen on {address}: {cause}"));
-        if settings.tokens.is_empty() && !settings.allow_unauthenticated && !address.ip().to_canonical().is_loopback() {
-            return Err(failed(
-                &"whoever reaches it could read and change all data. Add tokens, or set allow_unauthenticated",
-            ));
-        }
-        let callers = Callers::new(&settings.tokens)?;
+        settings.check(address)?;
+        let scheme = if settings.tls.is_some() { "https" } else { "http" };
         let listener = TcpListener::bind(address).map_err(|cause| failed(&cause))?;
         let address = listener.local_addr().map_err(|cause| failed(&cause))?;
         let (in_use, released) = mpsc::channel();
-        let endpoint =
-            web::Data::new(Endpoint { directory: directory.clone(), address, settings, callers, _in_use: in_use });
+        let endpoint = web::Data::new(Endpoint {
+            directory: directory.clone(),
+            callers: Callers::new(&settings.tokens),
+            sites: Sites::new(&settings)?,
+            connections: Arc::new(Connections::new(&settings)),
+            metrics: Metrics::new()?,
+            settings,
+            _in_use: in_use,
+        });
         let (stop, stopped) = oneshot::channel();
         let (report, started) = mpsc::channel();
         let run = move || rt::System::new().block_on(serve(listener, endpoint, report, stopped));
         let thread = thread::Builder::new().name("flecc-http".into()).spawn(run).map_err(|cause| failed(&cause))?;
         started.recv().map_err(|_| failed(&"its thread has ended"))?.map_err(|cause| failed(&cause))?;
-        Ok(Self { address, running: Mutex::new(Some(Running { stop, thread, released })) })
+        Ok(Self { scheme, address, running: Mutex::new(Some(Running { stop, thread, released })) })
     }
 
     /// The address that it listens on.
@@ -82,7 +95,7 @@ impl Server {
 
     /// What a client connects to, such as `http://127.0.0.1:7420`.
     pub fn url(&self) -> String {
-        format!("http://{}", self.address)
+        format!("{}://{}", self.scheme, self.address)
     }
 
     /// Frees the port and breaks every connection, blocking until that is done. The directory runs
@@ -114,15 +127,31 @@ async fn serve(
     report: Sender<io::Result<()>>,
     stopped: oneshot::Receiver<Infallible>,
 ) {
+    let (connections, tls) = (endpoint.connections.clone(), endpoint.settings.tls.clone());
+    let idle_timeout = endpoint.settings.idle_timeout;
     let application = move || {
         App::new()
             .app_data(endpoint.clone())
+            .wrap(endpoint.sites.cors())
+            .wrap(from_fn(gate::pass))
+            .route("/metrics", web::get().to(metrics::scrape))
             .route(NATIVE_PATH, web::get().to(native::upgrade))
-            .route("/healthz", web::get().to(async || plain(HttpResponse::Ok(), "ok\n")))
+            .route(gate::HEALTH_PATH, web::get().to(async || plain(HttpResponse::Ok(), "ok\n")))
             .route("/readyz", web::get().to(readiness))
     };
-    let server = HttpServer::new(application).disable_signals().tcp_nodelay(true).on_connect(native::remember_socket);
-    let mut server = match server.listen(listener) {
+    let server = HttpServer::new(application)
+        .disable_signals()
+        .tcp_nodelay(true)
+        .max_connections(usize::MAX)
+        .keep_alive(idle_timeout)
+        .client_request_timeout(idle_timeout.min(GREETING_TIMEOUT))
+        .tls_handshake_timeout(idle_timeout.min(GREETING_TIMEOUT))
+        .on_connect(move |connection, data| connections.accept(connection, data));
+    let listening = match tls {
+        Some(tls) => server.listen_rustls_0_23(listener, tls.0),
+        None => server.listen(listener),
+    };
+    let mut server = match listening {
         Ok(server) => server.run(),
         Err(cause) => return drop(report.send(Err(cause))),
     };

@@ -84,8 +84,9 @@ impl Token {
         self.by_component.get(component).or(self.elsewhere.as_ref())
     }
 
-    pub(crate) fn is_admin_of_everything(&self) -> bool {
-        self.elsewhere.is_some() && self.all_rights().all(|rights| rights.check(Level::Admin).is_ok())
+    /// Whether it has the level on every item of every component.
+    pub(crate) fn reaches_everything(&self, level: Level) -> bool {
+        self.elsewhere.is_some() && self.all_rights().all(|own| own.level() >= level && own.confinement().is_none())
     }
 
     fn all_rights(&self) -> impl Iterator<Item = &Rights> {

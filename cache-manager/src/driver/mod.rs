@@ -3,9 +3,11 @@
 //! There is no actor. Whoever has an input takes the machine's lock and steps it, so a section on a
 //! held grant stays on its caller's thread. The lock is never held across a wait or a hook.
 
+mod dialer;
 mod gate;
 mod raw;
 mod runtime;
+mod tls;
 mod websocket;
 
 use std::sync::Arc;
@@ -17,10 +19,12 @@ use foldhash::HashMap;
 use parking_lot::RwLock;
 use tokio::sync::{Notify, mpsc, oneshot};
 
+pub(crate) use self::dialer::Dialer;
 pub use self::gate::{Gate, Readable, Stamp};
 use self::raw::Attachment;
 pub use self::raw::{Call, Committing, RawView, Section};
 pub(crate) use self::runtime::{Runtime, Tasks};
+pub(crate) use self::tls::Roots;
 pub(crate) use self::websocket::WebSocket;
 use crate::machine::{CacheManager, CallId, Effect, Reply};
 use crate::{Rejection, Statistics};

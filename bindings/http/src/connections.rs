@@ -1,0 +1,171 @@
+//! Bounds the number of connections, and how long a peer may keep one without moving.
+//!
+//! actix-web stops accepting at its own limit, which leaves callers hanging, and times only a
+//! connection's first request head. So each connection gets a deadline here, which runs whenever the
+//! server waits for the peer: between requests, for more of a body, or for room to send.
+
+use std::any::Any;
+use std::cell::Cell;
+use std::net::{Shutdown, TcpStream};
+use std::pin::Pin;
+use std::rc::{Rc, Weak};
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use actix_tls::accept::rustls_0_23::TlsStream;
+use actix_web::body::{BodySize, BoxBody, MessageBody};
+use actix_web::dev::{Extensions, Payload};
+use actix_web::rt;
+use actix_web::web::Bytes;
+use futures_lite::{StreamExt, stream};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use crate::ServerSettings;
+
+/// How many connections past the limit may be waiting to be told so. Any more are closed unheard.
+const MOST_SURPLUS: usize = 64;
+const SURPLUS_PATIENCE: Duration = Duration::from_secs(1);
+
+/// The slowest transfer that can go on for ever.
+const LEAST_BYTES_PER_SECOND: f64 = 16_384.;
+
+/// The server's open connections.
+pub(crate) struct Connections {
+    limit: usize,
+    patience: Duration,
+    admitted: Arc<Semaphore>,
+    surplus: Arc<Semaphore>,
+}
+
+impl Connections {
+    pub fn new(settings: &ServerSettings) -> Self {
+        let limit = settings.max_connections.min(Semaphore::MAX_PERMITS);
+        let [admitted, surplus] = [limit, MOST_SURPLUS].map(|count| Arc::new(Semaphore::new(count)));
+        Self { limit, patience: settings.idle_timeout, admitted, surplus }
+    }
+
+    pub fn count(&self) -> usize {
+        self.limit - self.admitted.available_permits()
+    }
+
+    /// Gives a new connection its [`Slot`], and a second handle on its socket as an `Rc<TcpStream>`:
+    /// actix-web offers no other way to cut a peer that does not read.
+    pub fn accept(&self, connection: &dyn Any, data: &mut Extensions) {
+        let Some(socket) = second_handle(connection).map(Rc::new) else { return };
+        let admitted = self.admitted.clone().try_acquire_owned();
+        let (is_surplus, patience) = (admitted.is_err(), admitted.as_ref().map_or(SURPLUS_PATIENCE, |_| self.patience));
+        let Ok(permit) = admitted.or_else(|_| self.surplus.clone().try_acquire_owned()) else {
+            return drop(socket.shutdown(Shutdown::Both));
+        };
+        let deadline = Rc::new(Deadline { due: Cell::new(Some(Instant::now() + patience)), patience });
+        let watchdog = rt::spawn(deadline.clone().enforce(Rc::downgrade(&socket)));
+        data.insert(Slot { is_surplus, deadline, watchdog, _permit: permit });
+        data.insert(socket);
+    }
+}
+
+fn second_handle(connection: &dyn Any) -> Option<TcpStream> {
+    let within_tls = || connection.downcast_ref::<TlsStream<rt::net::TcpStream>>().map(|tls| tls.get_ref().0);
+    let socket: &rt::net::TcpStream = connection.downcast_ref().or_else(within_tls)?;
+    #[cfg(unix)]
+    let handle = std::os::fd::AsFd::as_fd(socket).try_clone_to_owned();
+    #[cfg(windows)]
+    let handle = std::os::windows::io::AsSocket::as_socket(socket).try_clone_to_owned();
+    handle.ok().map(TcpStream::from)
+}
+
+/// A connection's place among the others, until it ends.
+pub(crate) struct Slot {
+    /// It is past the limit, and is kept only to be told so.
+    pub is_surplus: bool,
+    pub deadline: Rc<Deadline>,
+    watchdog: rt::task::JoinHandle<()>,
+    _permit: OwnedSemaphorePermit,
+}
+
+impl Drop for Slot {
+    fn drop(&mut self) {
+        self.watchdog.abort();
+    }
+}
+
+/// When the peer must have moved. There is none while the peer waits for the server.
+pub(crate) struct Deadline {
+    due: Cell<Option<Instant>>,
+    patience: Duration,
+}
+
+impl Deadline {
+    async fn enforce(self: Rc<Self>, socket: Weak<TcpStream>) {
+        while self.due.get().is_none_or(|due| Instant::now() < due) {
+            rt::time::sleep(self.patience / 4).await;
+        }
+        tracing::debug!("an idle or slow connection is cut");
+        let _ = socket.upgrade().map(|socket| socket.shutdown(Shutdown::Both));
+    }
+
+    fn start(&self, allowance: Duration) {
+        self.due.set(Some(Instant::now() + allowance));
+    }
+
+    pub fn suspend(&self) {
+        self.due.set(None);
+    }
+
+    /// Waiting for a request's body spends an allowance, which only bytes earn back. So a trickle
+    /// runs out too.
+    pub fn watch_request(self: Rc<Self>, mut payload: Payload) -> Payload {
+        let mut allowance = self.patience;
+        let chunks = stream::poll_fn(move |context| {
+            let polled = payload.poll_next(context);
+            if let Some(due) = self.due.take() {
+                allowance = due.saturating_duration_since(Instant::now());
+            }
+            match &polled {
+                Poll::Pending => self.start(allowance),
+                Poll::Ready(Some(Ok(chunk))) => allowance = self.patience.min(allowance + time_for(chunk)),
+                Poll::Ready(_) => {}
+            }
+            polled
+        });
+        Payload::Stream { payload: chunks.boxed_local() }
+    }
+
+    pub fn watch_response(self: Rc<Self>, body: BoxBody) -> BoxBody {
+        BoxBody::new(Watched { body, deadline: self })
+    }
+}
+
+fn time_for(chunk: &Bytes) -> Duration {
+    Duration::from_secs_f64(chunk.len() as f64 / LEAST_BYTES_PER_SECOND)
+}
+
+/// actix-web asks a body for more only once the peer has taken most of what it gave.
+struct Watched {
+    body: BoxBody,
+    deadline: Rc<Deadline>,
+}
+
+impl MessageBody for Watched {
+    type Error = <BoxBody as MessageBody>::Error;
+
+    fn size(&self) -> BodySize {
+        self.body.size()
+    }
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Bytes, Self::Error>>> {
+        let polled = Pin::new(&mut self.body).poll_next(context);
+        match &polled {
+            Poll::Ready(Some(Ok(chunk))) => self.deadline.start(self.deadline.patience + time_for(chunk)),
+            _ => self.deadline.suspend(),
+        }
+        polled
+    }
+}
+
+impl Drop for Watched {
+    fn drop(&mut self) {
+        self.deadline.start(self.deadline.patience);
+    }
+}

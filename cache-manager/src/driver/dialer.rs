@@ -1,0 +1,182 @@
+//! Opens a WebSocket to a directory: its URL, TLS, the token and the upgrade.
+//!
+//! The upgrade is sent from here because tungstenite's own writes the whole request, and so the
+//! token, to the application's trace log. It also leaves the body of a refusal unread.
+
+use std::fmt::Display;
+use std::io;
+
+use flecc_protocol::transport::NATIVE_PATH;
+use flecc_protocol::{Error, ErrorKind, Result, Value};
+use rustls::pki_types::ServerName;
+use serde::Deserialize;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio_rustls::TlsConnector;
+use tokio_rustls::client::TlsStream;
+use tokio_tungstenite::WebSocketStream;
+use tokio_tungstenite::tungstenite::handshake::client::{Response, generate_key};
+use tokio_tungstenite::tungstenite::handshake::derive_accept_key;
+use tokio_tungstenite::tungstenite::handshake::machine::TryParse;
+use tokio_tungstenite::tungstenite::http::{StatusCode, Uri, header};
+use tokio_tungstenite::tungstenite::protocol::{Role, WebSocketConfig};
+use tokio_util::either::Either;
+
+use super::tls::{self, Roots};
+
+/// The library clears this much before every read.
+const READ_BUFFER_BYTES: usize = 16 << 10;
+
+/// The most that is read of the answer to an upgrade.
+const ANSWER_BYTES: usize = 64 << 10;
+
+type Socket = Either<TcpStream, TlsStream<TcpStream>>;
+
+pub(crate) struct Dialer {
+    endpoint: Uri,
+    tls: Option<(TlsConnector, ServerName<'static>)>,
+    /// A whole header line, or nothing.
+    authorization: String,
+}
+
+impl Dialer {
+    pub fn new(url: &str, token: Option<&str>, roots: &[Roots]) -> Result<Self> {
+        let endpoint = endpoint(url)?;
+        let authorization = match token.map(str::trim) {
+            None => String::new(),
+            Some(secret) if !secret.is_empty() && secret.bytes().all(|byte| byte.is_ascii_graphic()) => {
+                format!("Authorization: Bearer {secret}\r\n")
+            }
+            Some(_) => return Err(invalid("the token is empty, or has a space or a character that is not ASCII")),
+        };
+        let tls = match endpoint.scheme_str() {
+            Some("wss") => {
+                let name = ServerName::try_from(host(&endpoint).to_owned());
+                Some((tls::connector(roots)?, name.map_err(|cause| invalid(format!("{url:?}: {cause}")))?))
+            }
+            _ if roots.is_empty() => None,
+            _ => return Err(invalid(format!("certificates to trust were given, but {url:?} is not an https:// URL"))),
+        };
+        Ok(Self { endpoint, tls, authorization })
+    }
+
+    fn authority(&self) -> &str {
+        self.endpoint.authority().map_or("", |authority| authority.as_str())
+    }
+
+    pub(super) fn broken(&self, cause: &dyn Display) -> Error {
+        self.failure(ErrorKind::Disconnected, cause)
+    }
+
+    fn failure(&self, kind: ErrorKind, cause: &dyn Display) -> Error {
+        Error::new(kind, format!("no connection to the directory at {}: {cause}", self.authority()))
+    }
+
+    pub(super) async fn dial(&self) -> Result<WebSocketStream<Socket>> {
+        let key = generate_key();
+        let mut socket = self.request_upgrade(&key).await.map_err(|cause| self.broken(&cause))?;
+        let (response, rest) = read_answer(&mut socket).await.map_err(|cause| match self.tls {
+            Some(_) => self.broken(&cause),
+            None => self.broken(&format!("{cause}; if the server uses TLS, its URL starts with https://")),
+        })?;
+        let accepted = response.headers().get(header::SEC_WEBSOCKET_ACCEPT);
+        if response.status() != StatusCode::SWITCHING_PROTOCOLS
+            || accepted.is_none_or(|accepted| *accepted != derive_accept_key(key.as_bytes()))
+        {
+            return Err(self.refusal(response.status(), &rest));
+        }
+        let config = WebSocketConfig::default().read_buffer_size(READ_BUFFER_BYTES);
+        Ok(WebSocketStream::from_partially_read(socket, rest, Role::Client, Some(config)).await)
+    }
+
+    async fn request_upgrade(&self, key: &str) -> io::Result<Socket> {
+        let port = self.endpoint.port_u16().unwrap_or(if self.tls.is_some() { 443 } else { 80 });
+        let socket = TcpStream::connect((host(&self.endpoint), port)).await?;
+        socket.set_nodelay(true)?;
+        let mut socket = match &self.tls {
+            None => Either::Left(socket),
+            Some((connector, name)) => {
+                let blame = |cause| io::Error::other(format!("the TLS handshake failed: {cause}"));
+                Either::Right(connector.connect(name.clone(), socket).await.map_err(blame)?)
+            }
+        };
+        let request = format!(
+            "GET {} HTTP/1.1\r\nHost: {}\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\
+             Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {key}\r\n{}\r\n",
+            self.endpoint.path(),
+            self.authority(),
+            self.authorization,
+        );
+        socket.write_all(request.as_bytes()).await?;
+        socket.flush().await?;
+        Ok(socket)
+    }
+
+    fn refusal(&self, status: StatusCode, body: &[u8]) -> Error {
+        #[derive(Deserialize)]
+        struct Problem {
+            detail: String,
+        }
+        let kind = match status {
+            StatusCode::UNAUTHORIZED => ErrorKind::Unauthorized,
+            StatusCode::FORBIDDEN => ErrorKind::Forbidden,
+            StatusCode::TOO_MANY_REQUESTS => ErrorKind::Overloaded,
+            _ => ErrorKind::Disconnected,
+        };
+        match Value::parse(&String::from_utf8_lossy(body)).and_then(|document| document.decode()) {
+            Ok(Problem { detail }) => self.failure(kind, &detail),
+            Err(_) => self.failure(kind, &format!("it answered {status}, and opened no WebSocket")),
+        }
+    }
+}
+
+/// The head of the answer and what follows it, which is the whole body if that has a length.
+async fn read_answer(socket: &mut Socket) -> io::Result<(Response, Vec<u8>)> {
+    let mut bytes = Vec::new();
+    loop {
+        if socket.read_buf(&mut bytes).await? == 0 {
+            return Err(io::Error::other("it closed the connection"));
+        }
+        let parsed = Response::try_parse(&bytes).map_err(|_| io::Error::other("its answer is not HTTP/1.1"))?;
+        if let Some((head_bytes, response)) = parsed {
+            let length = response.headers().get(header::CONTENT_LENGTH).filter(|_| response.status().is_client_error());
+            let body_bytes = length.and_then(|length| length.to_str().ok()?.parse().ok()).unwrap_or(0);
+            if bytes.len() - head_bytes >= body_bytes || bytes.len() > ANSWER_BYTES {
+                return Ok((response, bytes.split_off(head_bytes)));
+            }
+        } else if bytes.len() > ANSWER_BYTES {
+            return Err(io::Error::other("its answer is too long"));
+        }
+    }
+}
+
+fn host(endpoint: &Uri) -> &str {
+    endpoint.host().unwrap_or_default().trim_matches(['[', ']'])
+}
+
+fn invalid(message: impl Display) -> Error {
+    Error::new(ErrorKind::InvalidInput, message)
+}
+
+fn endpoint(url: &str) -> Result<Uri> {
+    // Not quoted, because this is where a secret would be.
+    if url.contains(['@', '?']) {
+        return Err(invalid("a directory's URL has no user and no query: give the token to the client's builder"));
+    }
+    let invalid = |why: &str| invalid(format!("{url:?} is not a directory's URL: {why}"));
+    let (scheme, rest) = match url.trim().split_once("://") {
+        Some(("http" | "ws", rest)) => ("ws", rest),
+        Some(("https" | "wss", rest)) => ("wss", rest),
+        Some(_) => return Err(invalid("it must start with http://, https://, ws:// or wss://")),
+        None => ("ws", url.trim()),
+    };
+    let base = rest.trim_end_matches('/').trim_end_matches(NATIVE_PATH);
+    let uri = format!("{scheme}://{base}{NATIVE_PATH}").parse::<Uri>();
+    let uri = uri.map_err(|_| invalid("expected the form http://127.0.0.1:7420"))?;
+    // A port that does not parse is otherwise taken for the default one.
+    let bad_port = uri.port().is_none() && uri.authority().map(|authority| authority.as_str()) != uri.host();
+    if bad_port || uri.host().is_none_or(str::is_empty) {
+        return Err(invalid("expected a host and a port, as in http://127.0.0.1:7420"));
+    }
+    Ok(uri)
+}

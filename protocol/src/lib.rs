@@ -7,6 +7,7 @@
 mod address_map;
 mod domain;
 mod error;
+mod finite;
 mod item;
 mod json;
 mod key;

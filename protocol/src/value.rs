@@ -9,6 +9,7 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
+use crate::finite::Finite;
 use crate::{Error, ErrorKind, Result};
 
 /// An item's value: JSON text, cheap to clone.
@@ -18,9 +19,10 @@ use crate::{Error, ErrorKind, Result};
 pub struct Value(Arc<str>);
 
 impl Value {
-    /// The JSON form of `value`.
+    /// The JSON form of `value`. NaN and the infinities have none.
     pub fn encode<T: Serialize + ?Sized>(value: &T) -> Result<Self> {
         serde_json::to_string(value)
+            .and_then(|text| if text.contains("null") { value.serialize(Finite).map(|()| text) } else { Ok(text) })
             .map(|text| Self(text.into()))
             .map_err(|cause| Error::new(ErrorKind::InvalidInput, format!("the value has no JSON form: {cause}")))
     }

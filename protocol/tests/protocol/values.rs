@@ -93,3 +93,11 @@ fn only_json_becomes_a_value_and_keeps_its_spelling() {
         assert_eq!(Value::parse(text).unwrap_err().kind(), ErrorKind::InvalidInput, "{text}");
     }
 }
+
+#[test]
+fn a_float_that_json_cannot_spell_is_refused_and_not_taken_for_null() {
+    let nested = |number: f32| Value::encode(&(None::<u128>, BTreeMap::from([("a", vec![Some(0.5..number)])])));
+    assert_eq!(nested(1.5).unwrap().as_str(), r#"[null,{"a":[{"start":0.5,"end":1.5}]}]"#);
+    assert!(nested(f32::NEG_INFINITY).unwrap_err().to_string().contains("-inf is not a finite number"));
+    assert_eq!(Value::encode(&f64::NAN).unwrap_err().kind(), ErrorKind::InvalidInput);
+}

@@ -63,6 +63,17 @@ async fn tasks_on_one_thread_contend_without_deadlock_and_may_block() {
     (51..=250).for_each(|count| assert_eq!(blocking.update(1, increment).unwrap(), count));
 }
 
+#[tokio::test]
+async fn a_blocked_executor_does_not_stop_renewals_or_recalls() {
+    let site = bank_with(|settings| settings.lease = SHORT_LEASE);
+    let client = Client::connect(&site.server.url()).await.unwrap();
+    let view = client.view(BANK, accounts(..)).commit(flecc::Commit::Deferred).open_map::<i64, i64>().await.unwrap();
+    view.insert(1, 1).await.unwrap();
+    // Nothing from here on yields to the only thread of this runtime.
+    eventually("the lease is renewed", || site.directory.statistics().renewals >= 3);
+    assert_eq!(map(strong(&site.embedded())).get(&1).unwrap(), Some(1));
+}
+
 #[test]
 fn a_dropped_wait_for_a_grant_never_runs_and_holds_up_nobody() {
     let site = bank();

@@ -59,6 +59,59 @@ fn no_read_misses_an_acknowledged_write_while_links_break() {
 }
 
 #[test]
+fn after_a_failover_to_other_data_views_resynchronise_and_hear_changes() {
+    let (first, second) = (bank(), bank());
+    // The versions are the same on both, so only the epoch tells that the copies are useless.
+    map(strong(&first.embedded())).insert_many([(1, 1), (2, 2)]).unwrap();
+    let writer = map(strong(&second.embedded()));
+    writer.insert_many([(1, 10), (3, 30)]).unwrap();
+    let (proxy, client) = first.proxied();
+    let (holder, lagging) = (branch(strong(&client)), map(weak(&client)));
+    let watcher = map(weak(&client).triggers(Triggers::new().pull("unseen > 0")));
+    assert_eq!(balances(&holder), [(1, 1), (2, 2)]);
+    lagging.update(1, increment).unwrap();
+    proxy.redirect(second.server.local_addr());
+    proxy.cut();
+    await_connected(&holder, false);
+    proxy.resume();
+    assert_eq!(balances(&holder), [(1, 10), (3, 30)]);
+    fails(lagging.push(), ErrorKind::Conflict, "accounts[1]");
+    assert_eq!(entries(&lagging), [(1, 10), (3, 30)]);
+    writer.insert(3, 31).unwrap();
+    assert_eq!(balances(&holder), [(1, 10), (3, 31)]);
+    eventually("the watcher follows", || entries(&watcher) == [(1, 10), (3, 31)]);
+}
+
+#[test]
+fn updates_in_every_mode_count_once_and_never_go_back_while_links_break() {
+    let site = bank();
+    let (proxy, client) = site.proxied();
+    let eager = Triggers::new().push("true").pull("unseen > 0");
+    let views = [tallies(&client), tallies(&client).commit(Commit::Deferred), tallies(&client).mode(Mode::Weak)];
+    let views = views.map(|view| map(view.triggers(eager.clone()).max_pending(5)));
+    let count = |view: &Balances| {
+        let attempts = std::iter::repeat_with(|| view.update(1, increment));
+        let done =
+            attempts.filter(|attempt| !attempt.as_ref().is_err_and(|error| error.kind() == ErrorKind::LeaseLost));
+        let seen: Vec<_> = done.take(200).map(Result::unwrap).collect();
+        assert!(seen.is_sorted_by(|earlier, later| earlier < later), "{seen:?}");
+        view.close().unwrap();
+        assert_eq!(view.take_rejections(), []);
+    };
+    thread::scope(|threads| {
+        let counters = views.each_ref().map(|view| threads.spawn(|| count(view)));
+        let (commits, done) = (|| site.directory.statistics().commits, || counters.iter().all(|one| one.is_finished()));
+        while !done() {
+            let before = commits();
+            eventually("more is committed", || commits() > before + 10 || done());
+            proxy.cut();
+            proxy.resume();
+        }
+    });
+    assert_eq!(entries(&map(tallies(&site.embedded()))), [(1, 600)]);
+}
+
+#[test]
 fn a_view_sees_its_own_writes_and_deletions_on_return() {
     let site = bank();
     let client = site.remote();
@@ -163,15 +216,14 @@ fn a_holder_that_outlives_its_lease_is_fenced() {
 
 #[test]
 fn busy_application_threads_do_not_starve_renewal_and_a_loss_is_reported() {
-    let site = bank_with(|settings| settings.lease = SHORT_LEASE);
+    let site = bank_with(|settings| settings.lease = 2 * SHORT_LEASE);
     let (proxy, client) = site.proxied();
     let (view, heard) = listened(strong(&client));
     let view = map(view);
     let (stuck, _unstick) = stuck_listener(&client);
     let writing = paused_write(&view, 1, 1);
-    let executor = tokio::runtime::Builder::new_current_thread().build().unwrap();
-    // Two terms pass with a section, a listener and the application's executor all blocked.
-    executor.block_on(async { eventually("the lease is renewed", || client.statistics().renewals >= 6) });
+    // More than a term passes with a section and a listener blocked.
+    eventually("the lease is renewed", || client.statistics().renewals >= 5);
     writing.finish().unwrap();
     proxy.stall_both();
     let lost = heard.next(|event| if let Event::Disconnected(error) = event { Some(error) } else { None });

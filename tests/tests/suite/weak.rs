@@ -143,7 +143,9 @@ fn a_weak_section_delays_no_other_view() {
 
 #[test]
 fn a_gather_collects_from_conflicting_views_and_counts_the_silent() {
-    let site = bank_with(|settings| settings.lease = Duration::from_hours(1));
+    let site = bank_with(|settings| {
+        (settings.lease, settings.gather_deadline) = (Duration::from_hours(1), Duration::from_secs(3));
+    });
     let (proxy, far) = site.proxied();
     let near = site.remote();
     let views = [weak(&near), deferred(&near), weak(&far), near.view(BANK, accounts([99])).mode(Mode::Weak)].map(map);

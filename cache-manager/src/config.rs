@@ -7,6 +7,8 @@ use std::time::Duration;
 use flecc_protocol::message::Mode;
 use flecc_protocol::{Name, PropertySet};
 
+use crate::machine::Proxy;
+
 /// When a strong write section returns.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -138,6 +140,7 @@ pub struct Config {
     pub max_staleness: Option<Duration>,
     pub max_pending: Option<usize>,
     pub check_scopes: bool,
+    pub proxy: Option<Proxy>,
 }
 
 /// A change to a live view's settings. What is `None` stays as it is.

@@ -76,6 +76,12 @@ impl Item {
         Self { address, version, value }
     }
 
+    /// Roughly its size on the wire and in memory, for the limits.
+    #[doc(hidden)]
+    pub fn bytes(&self) -> usize {
+        bytes_of(&self.address, self.value.iter())
+    }
+
     /// The property's name.
     pub fn property(&self) -> &str {
         &self.address.property
@@ -109,14 +115,14 @@ pub struct Change {
 impl Change {
     /// Roughly its size on the wire and in memory, for the limits.
     pub fn bytes(&self) -> usize {
-        const FRAMING_BYTES: usize = 48;
-        let values = self.base.iter().map(|base| &base.value).chain(&self.value);
-        let key_bytes = self.address.key.as_str().map_or(0, str::len);
-        FRAMING_BYTES
-            + self.address.property.len()
-            + key_bytes
-            + values.map(|value| value.as_str().len()).sum::<usize>()
+        bytes_of(&self.address, self.base.iter().map(|base| &base.value).chain(&self.value))
     }
+}
+
+fn bytes_of<'a>(address: &Address, values: impl Iterator<Item = &'a Value>) -> usize {
+    const FRAMING_BYTES: usize = 48;
+    let key_bytes = address.key.as_str().map_or(0, str::len);
+    FRAMING_BYTES + address.property.len() + key_bytes + values.map(|value| value.as_str().len()).sum::<usize>()
 }
 
 /// What an extract hook fills in: items and explicit deletions.

@@ -10,7 +10,7 @@ use std::fmt;
 
 use minicbor::{Decode, Encode};
 
-use crate::{Change, ComponentSpec, ConflictMatrices, Error, Item, Name, PropertySet, Schema};
+use crate::{Change, ComponentSpec, ConflictMatrices, Error, ErrorKind, Item, Name, PropertySet, Schema};
 
 /// The version of the protocol that this build speaks.
 pub const PROTOCOL_VERSION: u32 = 1;
@@ -81,6 +81,25 @@ pub struct Registration {
     /// Whether it wants notices of commits.
     #[n(4)]
     pub watches: bool,
+    /// Where it lives.
+    #[n(5)]
+    pub standing: Standing,
+}
+
+/// Where a view lives, as far as that matters to the directory.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
+#[cbor(index_only)]
+pub enum Standing {
+    /// It may outlive the directory, so a restart waits for its lease.
+    #[default]
+    #[n(0)]
+    Independent,
+    /// It ends with the directory's process, so no restart waits for it.
+    #[n(1)]
+    Resident,
+    /// A resident view that the server keeps for its own use, and that no listing shows.
+    #[n(2)]
+    Internal,
 }
 
 /// The data that a view asks for.
@@ -95,6 +114,32 @@ pub struct Fetch {
     /// The view's cursor for the rest: it has every commit up to this version.
     #[n(2)]
     pub since: u64,
+    /// A pull gets no more than this, and the delta's scope then ends at its last item. A grant
+    /// needs all of its data or none, so with any limit it comes bare.
+    #[n(3)]
+    pub limit: Option<FetchLimit>,
+}
+
+/// The size of one page of a fetch. One item always fits.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
+pub struct FetchLimit {
+    /// The most items and deletions.
+    #[n(0)]
+    pub items: usize,
+    /// The most bytes, as [`Item::bytes`] counts them.
+    #[n(1)]
+    pub bytes: usize,
+}
+
+impl FetchLimit {
+    /// Takes items one by one, and says of each whether the page still has room for it.
+    pub fn meter(limit: Option<Self>) -> impl FnMut(&Item) -> bool {
+        let (mut items, mut bytes) = (0, 0);
+        move |item| {
+            (items, bytes) = (items + 1, bytes + item.bytes());
+            items == 1 || limit.is_none_or(|limit| items <= limit.items && bytes <= limit.bytes)
+        }
+    }
 }
 
 /// The answer to a [`Fetch`]: one consistent state of its scope.
@@ -150,6 +195,39 @@ pub struct Push {
     /// One change for each item.
     #[n(4)]
     pub changes: Vec<Change>,
+    /// The id under which its outcome is recorded, if that must outlive the client.
+    #[n(5)]
+    pub key: Option<PushKey>,
+    /// If set, a change without a base was made on the item as it was at this version.
+    #[n(6)]
+    pub as_of: Option<u64>,
+}
+
+impl Push {
+    /// The id under which its outcome is recorded, when `client` sends it.
+    pub fn id(&self, client: ClientId) -> PushId {
+        let own = PushId { client, sequence: self.sequence };
+        // The greatest sequence is left free, to end a range with.
+        self.key.map_or(own, |key| PushId { client: key.name, sequence: key.fingerprint >> 1 })
+    }
+}
+
+/// Names a push whoever sends it, so that any client can repeat it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Encode, Decode)]
+pub struct PushKey {
+    /// Stands in for a client that makes this one push.
+    #[n(0)]
+    pub name: ClientId,
+    /// A hash of the changes, which tells a repeat from another use of the name.
+    #[n(1)]
+    pub fingerprint: u64,
+}
+
+impl PushKey {
+    /// The error for a name that is on record with another fingerprint.
+    pub fn reused() -> Error {
+        Error::new(ErrorKind::InvalidInput, "the idempotency key has been used for other changes")
+    }
 }
 
 /// When a push was first sent, so that the store can tell whether it would remember it.

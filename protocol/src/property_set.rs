@@ -1,5 +1,6 @@
 //! Sets of item addresses.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::Range;
@@ -106,6 +107,17 @@ impl PropertySet {
     #[doc(hidden)]
     pub fn has(&self, address: &Address) -> bool {
         self.domain(&address.property).is_some_and(|domain| domain.contains(&address.key))
+    }
+
+    /// The part of the set up to and including `last`, in order of address.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn through(&self, last: &Address) -> Self {
+        self.map_domains(|name, own| match name.cmp(&last.property) {
+            Ordering::Less => own.clone(),
+            Ordering::Equal => own.intersection(&Domain::interval(None, Some(last.key.clone()))),
+            Ordering::Greater => Domain::default(),
+        })
     }
 
     #[doc(hidden)]

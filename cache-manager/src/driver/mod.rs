@@ -5,6 +5,7 @@
 
 mod dialer;
 mod gate;
+mod proxy;
 mod raw;
 mod runtime;
 mod tls;
@@ -21,12 +22,13 @@ use tokio::sync::{Notify, mpsc, oneshot};
 
 pub(crate) use self::dialer::Dialer;
 pub use self::gate::{Gate, Readable, Stamp};
+pub use self::proxy::Refusal;
 use self::raw::Attachment;
 pub use self::raw::{Call, Committing, RawView, Section};
 pub(crate) use self::runtime::{Runtime, Tasks};
 pub(crate) use self::tls::Roots;
 pub(crate) use self::websocket::WebSocket;
-use crate::machine::{CacheManager, CallId, Effect, Reply};
+use crate::machine::{Answer, CacheManager, CallId, Effect, Reply};
 use crate::{Rejection, Statistics};
 
 struct State {
@@ -35,6 +37,7 @@ struct State {
     calls: HashMap<CallId, oneshot::Sender<Result<Reply>>>,
     /// Failed commits whose callers have not looked at the result yet.
     unheard: HashMap<CallId, Rejection>,
+    askers: HashMap<CallId, oneshot::Sender<Answer>>,
     views: HashMap<ViewId, Arc<Attachment>>,
     /// When the timer task will wake by itself.
     alarm: Time,
@@ -77,6 +80,7 @@ impl Driver {
             connection: None,
             calls: HashMap::default(),
             unheard: HashMap::default(),
+            askers: HashMap::default(),
             views: HashMap::default(),
             alarm: Time::NEVER,
             statistics: Statistics::default(),
@@ -151,6 +155,7 @@ impl Driver {
                     }
                 }
                 Effect::Complete(call, result) => state.complete(call, result),
+                Effect::Answer(call, answer) => _ = state.askers.remove(&call).map(|caller| caller.send(answer)),
                 Effect::Attention(view) => state.views.get(&view).into_iter().for_each(|view| view.alert()),
                 Effect::Closed(view, events) => _ = state.views.remove(&view).map(|view| view.close(events)),
             }

@@ -62,8 +62,8 @@ impl Future for Call {
 /// A handle that neither closes its view nor keeps its client alive.
 #[derive(Clone)]
 pub struct RawView {
-    driver: Arc<Driver>,
-    id: ViewId,
+    pub(super) driver: Arc<Driver>,
+    pub(super) id: ViewId,
     attachment: Arc<Attachment>,
 }
 
@@ -91,7 +91,7 @@ impl Driver {
 
 #[allow(missing_docs, reason = "each is the method of the same name in `CacheManager`")]
 impl RawView {
-    fn step<T>(&self, input: impl FnOnce(&mut CacheManager, Time) -> T) -> T {
+    pub(super) fn step<T>(&self, input: impl FnOnce(&mut CacheManager, Time) -> T) -> T {
         self.driver.step(|state, now| input(&mut state.machine, now))
     }
 
@@ -196,8 +196,8 @@ impl RawView {
 
 /// A section from entry to end. Dropping it earlier aborts it.
 pub struct Section {
-    view: RawView,
-    id: CallId,
+    pub(super) view: RawView,
+    pub(super) id: CallId,
     access: Access,
     ended: bool,
 }

@@ -5,6 +5,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use flecc_protocol::message::Resent;
 use flecc_protocol::{Address, Change, PropertySet, Time, Value};
 
 use super::{CallId, Scope};
@@ -24,6 +25,12 @@ pub(super) struct Durable {
 pub(super) struct Departure {
     pub epoch: u64,
     pub at: Time,
+}
+
+impl Departure {
+    pub fn resent(self, now: Time) -> Resent {
+        Resent { epoch: self.epoch, age_ms: u64::try_from((now - self.at).as_millis()).unwrap_or(u64::MAX) }
+    }
 }
 
 #[derive(Clone, Debug, Default, Hash)]

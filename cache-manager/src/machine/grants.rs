@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use flecc_protocol::message::{Access, FromView, RequestId};
+use flecc_protocol::message::{Access, Fetch, FetchLimit, FromView, RequestId};
 use flecc_protocol::{AddressMap, Error, PropertySet};
 
 use super::Scope;
 use super::link::Link;
+use super::proxy::Kept;
 use super::view::View;
 
 #[derive(Clone, Debug, Hash)]
@@ -31,6 +32,8 @@ pub(super) struct Grants {
     writable: AddressMap<()>,
     /// Whether `readable` covers the view's properties.
     pub holds_all: bool,
+    /// What a proxy knows of the items that it holds.
+    pub kept: Kept,
     crowded: bool,
     /// The number of the last grant received.
     seen: u64,
@@ -62,7 +65,9 @@ impl View {
         }
         let (request, gather) = (self.next_request(), self.needs_gather(link));
         self.grants.requests.insert(request, (access, scope.clone()));
-        link.send(self.id, FromView::Acquire { request, fetch: self.replica.fetch(scope), gather, access });
+        // A proxy's section fetches its items once it is admitted.
+        let fetch = Fetch { limit: self.is_proxy().then(FetchLimit::default), ..self.replica.fetch(scope) };
+        link.send(self.id, FromView::Acquire { request, fetch, gather, access });
         request
     }
 
@@ -137,10 +142,12 @@ impl View {
         }
     }
 
-    fn release(&mut self, link: &mut Link, scope: PropertySet, keep_read: bool, recall: Option<u64>) {
+    pub fn release(&mut self, link: &mut Link, scope: PropertySet, keep_read: bool, recall: Option<u64>) {
         self.grants.writable.remove(&scope);
         if !keep_read {
             self.grants.readable.remove(&scope);
+            let leaving: Vec<_> = scope.select(&self.grants.kept).map(|(address, _)| address.clone()).collect();
+            leaving.iter().for_each(|address| _ = self.grants.kept.remove(address));
             self.grants.holds_all &= !scope.overlaps(&self.config.properties);
         }
         link.send(self.id, FromView::Release { scope, keep_read, grants_seen: self.grants.seen, recall });

@@ -73,7 +73,7 @@ pub(super) struct Link {
     pub effects: VecDeque<Effect>,
     /// The groups behind the failed commits among `effects`.
     pub failed_commits: BTreeMap<CallId, Rejection>,
-    client: ClientId,
+    pub client: ClientId,
     component: Name,
     state: State,
     generation: u64,

@@ -21,6 +21,7 @@ mod backlog;
 mod events;
 mod grants;
 mod link;
+mod proxy;
 mod pulls;
 mod pushes;
 mod replica;
@@ -37,6 +38,7 @@ use flecc_protocol::message::{Access, ClientId, ToClient, ToDirectory, ViewId};
 use flecc_protocol::{Error, ErrorKind, Image, Item, Name, PropertySet, Result, Schema, Time};
 
 use self::link::{Link, LinkEvent};
+pub use self::proxy::{Answer, Cursor, Page, Pass, Proxy, Signals, Under};
 pub use self::replica::Merge;
 pub use self::scope::Scope;
 pub use self::sections::Start;
@@ -62,7 +64,9 @@ pub enum Effect {
     Disconnect,
     /// Resumes a caller.
     Complete(CallId, Result<Reply>),
-    /// The view has events, or changes that no caller is about to merge.
+    /// Resumes the caller of a proxy's fetch or submission.
+    Answer(CallId, Answer),
+    /// The view has events, signals, or changes that no caller is about to merge.
     Attention(ViewId),
     /// The view is gone, and these are its last events.
     Closed(ViewId, Vec<Event>),

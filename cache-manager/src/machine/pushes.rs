@@ -15,7 +15,7 @@ use crate::{Event, Rejection, TriggerKind};
 const WINDOW: usize = 1024;
 
 /// The most gathers that a view remembers. Older ones have long passed their deadline.
-const GATHERS: usize = 4096;
+pub(super) const GATHERS: usize = 4096;
 
 #[derive(Clone, Debug, Hash)]
 struct PushCall {
@@ -44,7 +44,15 @@ impl Pushes {
 
 fn message(link: &Link, sequence: u64, group: &Group, resent: Option<Resent>) -> FromView {
     let (fence, changes) = (group.durable.map(|durable| durable.lease), group.changes.values().cloned().collect());
-    FromView::Push(Push { sequence, settled_below: link.settled_below(), fence, resent, changes })
+    FromView::Push(Push {
+        sequence,
+        settled_below: link.settled_below(),
+        fence,
+        resent,
+        changes,
+        key: None,
+        as_of: None,
+    })
 }
 
 impl View {
@@ -99,9 +107,8 @@ impl View {
     }
 
     pub fn resend_pushes(&mut self, link: &mut Link) {
-        for (sequence, Departure { epoch, at }, group) in self.replica.backlog.sent() {
-            let age_ms = u64::try_from((link.now - at).as_millis()).unwrap_or(u64::MAX);
-            link.send(self.id, message(link, sequence, group, Some(Resent { epoch, age_ms })));
+        for (sequence, departure, group) in self.replica.backlog.sent() {
+            link.send(self.id, message(link, sequence, group, Some(departure.resent(link.now))));
         }
     }
 

@@ -118,7 +118,7 @@ impl Replica {
 
     pub fn fetch(&self, scope: &PropertySet) -> Fetch {
         let since = self.cursors.stretches(scope).map(|(.., version)| *version).min().unwrap_or(0);
-        Fetch { scope: scope.clone(), missing: self.missing.within(scope), since }
+        Fetch { scope: scope.clone(), missing: self.missing.within(scope), since, limit: None }
     }
 
     /// Takes in the part of a delta that is still within `properties`. Deltas arrive in the order
@@ -311,7 +311,7 @@ impl Replica {
     /// A lower cursor only makes a delta repeat items, but weakens `learn_if_newer`.
     pub fn merge_cursors(&mut self, properties: &PropertySet) {
         if self.is_crowded_by(self.cursors.stretch_count()) && self.backlog.is_empty() {
-            let Fetch { scope, missing, since } = self.fetch(properties);
+            let Fetch { scope, missing, since, .. } = self.fetch(properties);
             self.cursors.set(&scope.difference(&missing), since);
         }
     }

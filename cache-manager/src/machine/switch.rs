@@ -38,6 +38,7 @@ fn registration(config: &Config, triggers: &Compiled) -> Registration {
         mode: config.mode,
         defers: config.mode == Mode::Weak || config.commit == Commit::Deferred,
         watches: triggers.watches(config.mode),
+        standing: config.proxy.map(|proxy| proxy.standing).unwrap_or_default(),
     }
 }
 
@@ -253,7 +254,9 @@ impl View {
         } else {
             self.config.properties.difference(&old.properties)
         };
-        self.replica.doubt(&entering);
+        if !self.is_proxy() {
+            self.replica.doubt(&entering);
+        }
         self.replica.forget(&old.properties.difference(&self.config.properties));
         self.release_unwanted(link, &old.properties);
         if !registered && (old.mode, watched, deferred) != (self.config.mode, self.watches(), self.defers()) {
@@ -264,7 +267,10 @@ impl View {
         self.sections.waiting.values_mut().for_each(|section| section.fresh_with = section.fresh_with.max(fresh_with));
         // A strong view keeps only its grants fresh, which is not what a pull trigger promises.
         let resumes_pulling = old.mode == Mode::Strong && !self.is_strong() && self.config.triggers.pull.is_some();
-        if !entering.is_empty() || resumes_pulling || (self.watches() && !watched) {
+        if self.is_proxy() {
+            self.pulls.wanted |= resumes_pulling;
+            self.end_switch(link, Ok(()));
+        } else if !entering.is_empty() || resumes_pulling || (self.watches() && !watched) {
             let pull = self.pulls.want_next();
             self.switches.set_stage(Stage::Loading(pull));
         } else {

@@ -244,6 +244,12 @@ impl TriggerSet {
         self.timings[kind as usize].due
     }
 
+    /// Those whose last evaluation failed, each with its error.
+    pub fn failing(&self) -> Vec<(TriggerKind, Error)> {
+        let kinds = [TriggerKind::Push, TriggerKind::Pull, TriggerKind::Validity].into_iter();
+        kinds.filter_map(|kind| Some((kind, self.timings[kind as usize].failing.clone()?))).collect()
+    }
+
     /// Evaluates a trigger; an absent one is `false`. An error is `Some` only if it is news.
     pub fn evaluate(&mut self, kind: TriggerKind, counts: Counts, now: Time) -> Result<bool, Option<Error>> {
         let Some(expression) = &self.compiled.0[kind as usize] else { return Ok(false) };

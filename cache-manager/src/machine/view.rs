@@ -6,6 +6,7 @@ use flecc_protocol::{Error, ErrorKind, Time};
 use super::events::Events;
 use super::grants::Grants;
 use super::link::{Link, LinkEvent, is_refusal};
+use super::proxy::ProxyState;
 use super::pulls::Pulls;
 use super::pushes::Pushes;
 use super::replica::Replica;
@@ -36,6 +37,7 @@ pub(super) struct View {
     pub switches: Switches,
     pub triggers: TriggerSet,
     pub events: Events,
+    pub proxy: ProxyState,
     /// Its entry among the machine's timers.
     pub scheduled: Option<Time>,
     last_request: RequestId,
@@ -55,6 +57,7 @@ impl View {
             switches: Switches::default(),
             triggers: TriggerSet::new(variables, now),
             events: Events::default(),
+            proxy: ProxyState::default(),
             scheduled: None,
             last_request: 0,
         }
@@ -80,20 +83,30 @@ impl View {
                 // Request ids are distinct, so at most one of these takes it.
                 let error = self.switches.refusal.clone().unwrap_or(error);
                 self.pulled(link, request, Err(error.clone()));
+                self.fetched(link, request, Err(error.clone()));
                 self.grant_refused(link, request, &error);
                 self.registered(link, request, Err(error));
+            }
+            ToView::Pulled { request, delta, unanswered } if self.is_proxy() => {
+                self.fetched(link, request, Ok((delta, unanswered)));
             }
             ToView::Pulled { request, delta, unanswered } => {
                 self.note_unanswered(link, unanswered);
                 self.pulled(link, request, Ok((delta, unanswered)));
+            }
+            ToView::Granted { request, scope, access, number, unanswered, .. } if self.is_proxy() => {
+                self.grant_gathered(unanswered);
+                self.granted(link, request, &scope, access, number);
             }
             ToView::Granted { request, scope, access, number, delta, unanswered } => {
                 self.note_unanswered(link, unanswered);
                 delta.into_iter().for_each(|delta| self.replica.learn(delta, &self.config.properties));
                 self.granted(link, request, &scope, access, number);
             }
+            ToView::Outcome { sequence, outcome } if self.is_proxy() => self.submitted(link, sequence, outcome),
             ToView::Outcome { sequence, outcome } => self.outcome(link, sequence, outcome),
             ToView::Recall { recall, scope, keep_read } => self.recalled(recall, scope, keep_read),
+            ToView::Gather { gather } if self.is_proxy() => self.relay_gather(link, gather),
             ToView::Gather { gather } => self.gather(link, gather),
             ToView::Notice { unseen } => {
                 self.pulls.unseen = unseen;
@@ -113,11 +126,12 @@ impl View {
             LinkEvent::Renewed => {}
             LinkEvent::Welcomed { .. } if self.phase == Phase::Opening => {}
             LinkEvent::Welcomed { new_epoch } => {
-                if *new_epoch {
+                if *new_epoch && !self.is_proxy() {
                     self.replica.start_epoch(&self.config.properties);
                 }
                 self.register(link);
                 self.resend_pushes(link);
+                self.resend_submissions(link);
                 // Notices were missed, and the data may have been restored from a backup.
                 self.pulls.wanted |= !self.is_strong() || self.watches();
                 self.report(link, Event::Reconnected);
@@ -126,6 +140,7 @@ impl View {
                 // Lease rule 6.
                 self.grants = Grants::default();
                 self.pulls.connection_lost();
+                self.proxy_lost_connection();
                 self.pushes_lost_connection(link);
                 self.switch_lost_connection(link, reason);
                 if is_refusal(reason) {
@@ -142,7 +157,9 @@ impl View {
     /// unblocked only by a finished switch.
     pub fn settle(&mut self, link: &mut Link) {
         loop {
-            if self.phase == Phase::Open {
+            if let (Phase::Open, Some(proxy)) = (self.phase, self.config.proxy) {
+                self.settle_proxy(link, &proxy);
+            } else if self.phase == Phase::Open {
                 self.run_triggers(link);
                 self.send_pushes(link);
                 self.answer_recalls(link);
@@ -160,7 +177,7 @@ impl View {
 
     fn run_triggers(&mut self, link: &mut Link) {
         for kind in [TriggerKind::Push, TriggerKind::Pull] {
-            if self.trigger_due(kind).is_some_and(|due| due <= link.now) && self.fires(link, kind) {
+            if self.is_due_and_fires(link, kind) {
                 match kind {
                     TriggerKind::Push => self.flush(link),
                     _ => self.pulls.wanted = true,
@@ -169,11 +186,16 @@ impl View {
         }
     }
 
+    pub fn is_due_and_fires(&mut self, link: &mut Link, kind: TriggerKind) -> bool {
+        self.trigger_due(kind).is_some_and(|due| due <= link.now) && self.fires(link, kind)
+    }
+
     /// A trigger rests while its action would do nothing, or is under way.
     fn trigger_due(&self, kind: TriggerKind) -> Option<Time> {
         self.triggers.due(kind).filter(|_| {
             self.phase == Phase::Open
                 && match kind {
+                    _ if self.is_proxy() => self.far_end_awaits(kind),
                     TriggerKind::Push => self.has_unflushed(),
                     _ => !self.is_strong() && self.pulls.is_idle(),
                 }
@@ -182,7 +204,7 @@ impl View {
 
     /// A failing validity trigger counts as fired, since a gather can only make the data fresher.
     fn fires(&mut self, link: &mut Link, kind: TriggerKind) -> bool {
-        let counts = Counts { pending: self.replica.backlog.sections(), unseen: self.pulls.unseen };
+        let counts = Counts { pending: self.pending(), unseen: self.pulls.unseen };
         self.triggers.evaluate(kind, counts, link.now).unwrap_or_else(|news| {
             news.into_iter().for_each(|error| self.report(link, Event::TriggerFailed(kind, error)));
             kind == TriggerKind::Validity
@@ -213,6 +235,7 @@ impl View {
             self.pulls.next_deadline(),
             self.pushes.next_deadline(),
             self.switches.next_deadline(),
+            self.proxy.next_deadline(),
         ];
         calls
             .into_iter()
@@ -231,6 +254,7 @@ impl View {
         self.fail_sections(link, cutoff, reason);
         self.fail_pulls(link, cutoff, reason);
         self.fail_pushes(link, cutoff, reason);
+        self.fail_proxy_calls(link, cutoff, reason);
         self.fail_switches(link, cutoff, reason);
     }
 
@@ -254,7 +278,7 @@ impl View {
             commit: self.config.commit,
             properties: self.config.properties.clone(),
             connected: link.is_up(),
-            pending: self.replica.backlog.sections(),
+            pending: self.pending(),
             unseen: self.watches().then_some(self.pulls.unseen),
         }
     }

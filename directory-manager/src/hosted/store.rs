@@ -107,6 +107,14 @@ impl<C: Component> Hosted<C> {
     fn commit(&mut self, id: PushId, mut push: Push, refusal: Option<Error>, wall_ms: u64) -> Done {
         let past = match self.records.past(&self.outcomes, &Batch::default(), id, &push) {
             Ok(Past::Forgotten(error)) => self.ask_component(id, &mut push, refusal.is_some(), error),
+            // A key may have been used before this start. If the component cannot tell, it runs.
+            Ok(Past::New)
+                if push.key.is_some()
+                    && guard_hook("has_stored", || self.component.has_stored(id)) == Ok(Some(true)) =>
+            {
+                let unknown = Error::new(ErrorKind::OutcomeUnknown, "the push was committed before this start");
+                self.ask_component(id, &mut push, refusal.is_some(), unknown)
+            }
             past => past.unwrap_or_else(Past::Settled),
         };
         let outcome = match (past, refusal) {
@@ -169,9 +177,10 @@ impl<C: Component> Hosted<C> {
         let items = push.changes.iter().map(|change| {
             let Change { address, base, value } = change;
             let current = self.current(address, before);
+            let stale = check_change(change, current.as_ref(), push, &self.schema.limits)?;
             Ok(MergeItem {
-                stale: check_change(change, current.as_ref(), push.fence.is_some(), &self.schema.limits)?,
-                base: self.history.item(address, base.clone()),
+                stale,
+                base: self.history.item(address, base.clone().or_else(|| current.clone().filter(|_| !stale))),
                 current: self.history.item(address, current),
                 incoming: Item::new(address.clone(), 0, value.clone()),
             })
@@ -253,9 +262,7 @@ impl<C: Component> Store for Hosted<C> {
                 batch.roster.extend(enrol.map(|(client, term)| (client, Some(term))));
                 Done::Read(self.write_roster(&batch).and_then(|()| self.read(fetch)))
             }
-            Job::Commit { client, push, refusal } => {
-                self.commit(PushId { client, sequence: push.sequence }, push, refusal, wall_ms)
-            }
+            Job::Commit { client, push, refusal } => self.commit(push.id(client), push, refusal, wall_ms),
             Job::Own { token, scope } => Done::Own { changed: self.own(token, &scope) },
             Job::Dismiss(clients) => {
                 batch.roster.extend(clients.into_iter().map(|client| (client, None)));
@@ -272,7 +279,7 @@ impl<C: Component> Store for Hosted<C> {
     }
 
     fn snapshot(&mut self, scope: PropertySet) -> Result<Items> {
-        let delta = self.read(Fetch { missing: scope.clone(), scope, since: 0 })?;
+        let delta = self.read(Fetch { missing: scope.clone(), scope, since: 0, limit: None })?;
         Ok(Box::new(delta.items.into_iter().map(Ok)))
     }
 

@@ -50,7 +50,7 @@ impl DirectoryManager {
     /// The first `limit` views whose number is past `after`.
     pub fn list_views(&self, after: u64, limit: usize) -> ViewListing {
         let (mut listing, mut page) = (ViewListing::default(), BTreeMap::new());
-        for (key, view) in self.views.iter() {
+        for (key, view) in self.views.iter().filter(|(_, view)| view.is_listed()) {
             match view.registration.mode {
                 Mode::Strong => listing.strong += 1,
                 Mode::Weak => listing.weak += 1,

@@ -20,7 +20,7 @@ mod views;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
-use flecc_protocol::message::{Access, ClientId, RequestId, ToClient, ToDirectory, ToView, ViewId};
+use flecc_protocol::message::{Access, ClientId, Registration, RequestId, ToClient, ToDirectory, ToView, ViewId};
 use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, PropertySet, Result, Rights, Schema, Time};
 
 pub use self::job::{Done, Job, JobId};
@@ -92,7 +92,7 @@ struct Origin {
 /// What to do with a job's result.
 #[derive(Clone, Debug, Hash)]
 enum Suspended {
-    Pull { origin: Origin, request: RequestId, unanswered: u32 },
+    Pull { origin: Origin, request: RequestId, unanswered: u32, whole: bool },
     Grant(Ticket),
     Push { origin: Origin, sequence: u64 },
     Own,
@@ -189,7 +189,10 @@ impl DirectoryManager {
     /// Takes a job's result.
     pub fn handle_done(&mut self, job: JobId, done: Done, now: Time) {
         self.step(now, |this| match (this.jobs.remove(&job), done) {
-            (Some(Suspended::Pull { origin, request, unanswered }), Done::Read(delta)) => {
+            (Some(Suspended::Pull { origin, request, unanswered, whole }), Done::Read(delta)) => {
+                if whole && delta.is_ok() {
+                    this.reset_unseen(origin);
+                }
                 this.finish_pull(origin, request, unanswered, delta);
             }
             (Some(Suspended::Grant(ticket)), Done::Read(delta)) => this.finish_grant(ticket, delta.map(Some)),
@@ -290,10 +293,21 @@ impl DirectoryManager {
         found.unwrap_or_default()
     }
 
+    /// The views that listings show, oldest first, each with its number.
+    pub fn listed_views(&self) -> impl Iterator<Item = (u64, ViewKey, &Registration)> {
+        self.views.listed().into_iter().map(|(key, view)| (view.serial, key, &view.registration))
+    }
+
+    /// Both matrices for these views alone, in this order.
+    pub fn matrices_among(&self, views: &[ViewKey]) -> ConflictMatrices {
+        self.views.matrices(&self.spec, views)
+    }
+
     /// Both matrices, whose size is the square of the number of views.
     pub fn conflict_matrices(&self) -> Result<ConflictMatrices> {
-        match self.views.len() {
-            0..=MATRIX_VIEWS => Ok(self.views.matrices(&self.spec)),
+        let views = self.views.listed();
+        match views.len() {
+            0..=MATRIX_VIEWS => Ok(self.matrices_among(&views.into_iter().map(|(key, _)| key).collect::<Vec<_>>())),
             views => {
                 let message = format!("the component has {views} views, and the limit for a matrix is {MATRIX_VIEWS}");
                 Err(Error::new(ErrorKind::LimitExceeded, message))

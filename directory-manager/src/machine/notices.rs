@@ -36,7 +36,7 @@ impl DirectoryManager {
         }
     }
 
-    /// The store answers in order of effect, so a pull has every commit counted so far.
+    /// The store answers in order of effect, so a pull of the whole view has every commit counted so far.
     pub(super) fn reset_unseen(&mut self, origin: Origin) {
         if let Some(view) = self.views.get_mut(origin.view).filter(|view| view.connection == origin.connection) {
             view.unseen = 0;

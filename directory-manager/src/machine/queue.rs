@@ -9,6 +9,7 @@ use flecc_protocol::message::{Access, Delta, Fetch, Push, RequestId, ToView};
 use flecc_protocol::{PropertySet, Result, StaticConflict};
 
 use super::leases::Enrolment;
+use super::views::View;
 use super::{DirectoryManager, Job, Origin, Suspended, ViewKey};
 
 /// A place in the queue.
@@ -16,7 +17,7 @@ pub(super) type Ticket = u64;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Purpose {
-    Grant { request: RequestId, missing: PropertySet, since: u64, unanswered: u32 },
+    Grant { request: RequestId, missing: PropertySet, since: u64, bare: bool, unanswered: u32 },
     Push(Push),
     Own { token: u64 },
     Drain,
@@ -211,14 +212,16 @@ impl DirectoryManager {
         self.queue.set_stage(ticket, Stage::Served);
         let waiter = &self.queue.waiters[&ticket];
         match (&waiter.purpose, waiter.origin) {
-            (Purpose::Grant { missing, since, .. }, Some(Origin { view, .. })) => {
+            (Purpose::Grant { missing, since, bare, .. }, Some(Origin { view, .. })) => {
                 // What the view holds, nobody else has changed.
                 let scope = waiter.scope.difference(&self.grants.readers.within(view, &waiter.scope)).union(missing);
-                if scope.is_empty() {
+                let (scope, missing) = if *bare { Default::default() } else { (scope, missing.clone()) };
+                let enrols = (*bare || !scope.is_empty()) && self.views.get(view).is_some_and(View::is_independent);
+                let fetch = Fetch { scope, missing, since: *since, limit: None };
+                let enrol = if enrols { self.enrolment_for(view.client) } else { None };
+                if fetch.scope.is_empty() && enrol.is_none() {
                     return self.finish_grant(ticket, Ok(None));
                 }
-                let fetch = Fetch { scope, missing: missing.clone(), since: *since };
-                let enrol = self.enrolment_for(view.client);
                 self.start_job(Job::Read { fetch, enrol }, Suspended::Grant(ticket));
             }
             (Purpose::Drain, _) => self.dismiss_all(),
@@ -250,7 +253,7 @@ impl DirectoryManager {
         else {
             return;
         };
-        if delta.is_some() {
+        if delta.is_some() && view.is_independent() {
             client.enrolment = Enrolment::Durable;
         }
         view.grants_sent += 1;

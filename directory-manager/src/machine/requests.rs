@@ -104,26 +104,34 @@ impl DirectoryManager {
 
     pub(super) fn start_reading(&mut self, Reading { origin, request, fetch, access }: Reading, unanswered: u32) {
         match access {
-            None => self.start_job(Job::Read { fetch, enrol: None }, Suspended::Pull { origin, request, unanswered }),
+            None => {
+                let whole =
+                    self.views.get(origin.view).is_some_and(|view| fetch.scope.covers(&view.registration.properties));
+                self.start_job(
+                    Job::Read { fetch, enrol: None },
+                    Suspended::Pull { origin, request, unanswered, whole },
+                );
+            }
             Some(access) => {
-                let Fetch { scope, missing, since } = fetch;
-                self.enqueue(Some(origin), scope, access, Purpose::Grant { request, missing, since, unanswered });
+                let Fetch { scope, missing, since, limit } = fetch;
+                let purpose = Purpose::Grant { request, missing, since, bare: limit.is_some(), unanswered };
+                self.enqueue(Some(origin), scope, access, purpose);
             }
         }
     }
 
     pub(super) fn finish_pull(&mut self, origin: Origin, request: RequestId, unanswered: u32, delta: Result<Delta>) {
         let reply = match delta {
-            Ok(delta) => {
-                self.reset_unseen(origin);
-                ToView::Pulled { request, delta, unanswered }
-            }
+            Ok(delta) => ToView::Pulled { request, delta, unanswered },
             Err(error) => ToView::Refused { request, error },
         };
         self.answer(origin, reply);
     }
 
     fn push(&mut self, origin: Origin, push: Push) {
+        if let Err(error) = self.check_key(origin.connection, &push) {
+            return self.tell(origin, ToView::Outcome { sequence: push.sequence, outcome: Outcome::failed(error) });
+        }
         let scope = match self.admit(origin).and_then(|()| self.check_push(origin, &push)) {
             Ok(scope) => scope,
             Err(error) => return self.refuse_push(origin, push, error),
@@ -156,9 +164,9 @@ impl DirectoryManager {
 
     /// A push that may have been committed before can be refused only by the store, which knows.
     fn refuse_push(&mut self, origin: Origin, push: Push, error: Error) {
-        match push.resent {
-            Some(_) => self.commit(origin, push, Some(error)),
-            None => self.answer(origin, ToView::Outcome { sequence: push.sequence, outcome: Outcome::failed(error) }),
+        match push.resent.is_some() || push.key.is_some() {
+            true => self.commit(origin, push, Some(error)),
+            false => self.answer(origin, ToView::Outcome { sequence: push.sequence, outcome: Outcome::failed(error) }),
         }
     }
 

@@ -3,8 +3,8 @@
 //! Pulls, grants and pushes must lie within their view's properties, so confining the registration
 //! confines them all.
 
-use flecc_protocol::message::{Outcome, Registration};
-use flecc_protocol::{Error, ErrorKind, Level, PropertySet, Result, Rights, Schema};
+use flecc_protocol::message::{Outcome, Push, Registration, Standing};
+use flecc_protocol::{Error, ErrorKind, Level, Name, PropertySet, Result, Rights, Schema};
 
 use super::{ConnectionId, DirectoryManager};
 
@@ -26,19 +26,33 @@ impl DirectoryManager {
     /// The registration as far as the connection's rights allow it.
     pub(super) fn permit(&self, connection: ConnectionId, mut registration: Registration) -> Result<Registration> {
         let Some(rights) = self.rights.get(&connection) else { return Ok(registration) };
-        rights.check_set(Level::Read, &registration.properties)?;
+        self.check_view(rights, &registration.name, &registration.properties)?;
+        // It has nothing to push, so no gather need wait for it.
+        registration.defers &= rights.check(Level::Write).is_ok();
+        registration.standing = Standing::Independent;
+        Ok(registration)
+    }
+
+    /// Whether these rights allow a view of this name and these properties.
+    pub fn check_view(&self, rights: &Rights, name: &Name, properties: &PropertySet) -> Result<()> {
+        rights.check_set(Level::Read, properties)?;
         if let Some(confinement) = rights.confinement() {
             self.check_confinement(confinement)?;
             // A 1 would let it lock what lies outside its set, and a 0 slip under others' grants.
-            let name = &registration.name;
             if self.spec.static_conflicts().any(|(a, b, _)| a == name || b == name) {
                 let message = format!("the static map names {name:?}, so a confined token's view needs another name");
                 return Err(Error::new(ErrorKind::Forbidden, message));
             }
         }
-        // It has nothing to push, so no gather need wait for it.
-        registration.defers &= rights.check(Level::Write).is_ok();
-        Ok(registration)
+        Ok(())
+    }
+
+    /// A key reaches records whoever made them, so only the server's own connections may use one.
+    pub(super) fn check_key(&self, connection: ConnectionId, push: &Push) -> Result<()> {
+        match push.key.is_some() && self.rights.contains_key(&connection) {
+            true => Err(Error::new(ErrorKind::Forbidden, "a push on this connection cannot have a key")),
+            false => Ok(()),
+        }
     }
 
     /// Integers sort before strings, so a bound of the wrong type would take in every key.

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use flecc_protocol::message::{ClientId, Mode, Registration};
+use flecc_protocol::message::{ClientId, Mode, Registration, Standing};
 use flecc_protocol::{ComponentSpec, ConflictMatrices, Name, PropertySet, StaticConflict};
 
 use super::index::Index;
@@ -19,6 +19,17 @@ pub(super) struct View {
     pub unseen: u64,
     /// Its place in the order of opening.
     pub serial: u64,
+}
+
+impl View {
+    pub fn is_listed(&self) -> bool {
+        self.registration.standing != Standing::Internal
+    }
+
+    /// Whether it could use a grant after the directory's process has ended.
+    pub fn is_independent(&self) -> bool {
+        self.registration.standing == Standing::Independent
+    }
 }
 
 #[derive(Clone, Debug, Default, Hash)]
@@ -129,9 +140,15 @@ impl Views {
         self.with_static_map(spec, Some(view), self.by_properties.overlapping(scope))
     }
 
-    pub fn matrices(&self, spec: &ComponentSpec) -> ConflictMatrices {
-        let mut views: Vec<_> = self.views.iter().collect();
+    /// The views that listings show, oldest first.
+    pub fn listed(&self) -> Vec<(ViewKey, &View)> {
+        let mut views: Vec<_> = self.iter().filter(|(_, view)| view.is_listed()).collect();
         views.sort_by_key(|(_, view)| view.serial);
+        views
+    }
+
+    pub fn matrices(&self, spec: &ComponentSpec, keys: &[ViewKey]) -> ConflictMatrices {
+        let views: Vec<_> = keys.iter().filter_map(|key| self.views.get_key_value(key)).collect();
         let mut matrices = ConflictMatrices::default();
         for &(&key, view) in &views {
             let conflicting = self.conflicting(spec, key, &view.registration.properties);

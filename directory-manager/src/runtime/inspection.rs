@@ -32,8 +32,14 @@ impl Directory {
     pub fn views(&self, component: impl Into<Name>, after: u64, limit: usize) -> Result<ViewListing> {
         let (reply, listing) = mpsc::channel();
         let look = move |machine: &DirectoryManager| _ = reply.send(machine.list_views(after, limit));
-        self.registry().post(&component.into(), Input::Inspect(Box::new(look)))?;
+        self.inspect(&component.into(), look)?;
         listing.recv().map_err(|_| shut_down(ErrorKind::Disconnected))
+    }
+
+    /// Has `look` run on the component's own thread, unless it stops first. Does not wait.
+    #[doc(hidden)]
+    pub fn inspect(&self, component: &Name, look: impl FnOnce(&DirectoryManager) + Send + 'static) -> Result<()> {
+        self.registry().post(component, Input::Inspect(Box::new(look))).map(drop)
     }
 
     /// The items in `scope` as of one moment, in order of address. Like a strong read, it first

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use flecc_protocol::message::{Delta, Fetch};
+use flecc_protocol::message::{Delta, Fetch, FetchLimit};
 use flecc_protocol::{Address, Item, PropertySet, Result, Versioned};
 
 use super::Head;
@@ -81,11 +81,12 @@ impl History {
         }
     }
 
-    /// Answers a fetch. `scan` gives the items that exist in a scope and are newer than a version.
+    /// Answers a fetch. `scan` gives the items that exist in a scope and are newer than a version,
+    /// in order, and may stop after the first for which the fetch's limit has no room.
     pub fn delta(&self, fetch: Fetch, mut scan: impl FnMut(&PropertySet, u64) -> Result<Vec<Item>>) -> Result<Delta> {
-        let Fetch { scope, missing, since } = fetch;
+        let Fetch { mut scope, missing, since, limit } = fetch;
         let usable = (self.head.floor..=self.head.version).contains(&since);
-        let complete = if usable { missing } else { scope.clone() };
+        let mut complete = if usable { missing } else { scope.clone() };
         let changed = self.narrow(scope.difference(&complete), since);
         let mut items = Vec::new();
         for (part, since) in [(&complete, 0), (&changed, since)] {
@@ -96,6 +97,13 @@ impl History {
         let deleted = changed.select(&self.deletions).filter(|(_, version)| **version > since);
         items.extend(deleted.map(|(address, version)| Item::new(address.clone(), *version, None)));
         items.sort_by(|a, b| a.address.cmp(&b.address));
+        // A scan that stopped has filled the page by itself, so the cut is before what it left out.
+        let mut has_room_for = FetchLimit::meter(limit);
+        if let Some(fitting) = items.iter().position(|item| !has_room_for(item)) {
+            items.truncate(fitting);
+            scope = scope.through(&items[fitting - 1].address);
+            complete = complete.intersection(&scope);
+        }
         Ok(Delta { scope, complete, items, version: self.head.version })
     }
 

@@ -121,7 +121,7 @@ impl<S: Storage> Ledger<S> {
                     jobs.push_back((job_id, Job::Read { fetch, enrol: None }));
                 }
                 Job::Commit { client, push, refusal } => {
-                    let id = PushId { client, sequence: push.sequence };
+                    let id = push.id(client);
                     results.push((job_id, self.commit(&mut batch, id, &push, refusal, wall_ms)));
                 }
                 // The built-in store has no owner, so there is no section to run.
@@ -162,7 +162,8 @@ impl<S: Storage> Ledger<S> {
 
     fn read(&self, fetch: Fetch) -> Result<Delta> {
         self.check_poison()?;
-        self.history.delta(fetch, |scope, since| self.storage.scan(scope, since))
+        let limit = fetch.limit;
+        self.history.delta(fetch, |scope, since| self.storage.scan_page(scope, since, limit))
     }
 
     fn commit(&mut self, batch: &mut Batch, id: PushId, push: &Push, refusal: Option<Error>, wall_ms: u64) -> Done {
@@ -178,7 +179,7 @@ impl<S: Storage> Ledger<S> {
             (Ok(Past::New), Some(error)) | (Ok(Past::Settled(error) | Past::Forgotten(error)), _) => {
                 Outcome::failed(error)
             }
-            (Err(cause), _) if push.resent.is_some() => {
+            (Err(cause), _) if push.resent.is_some() || push.key.is_some() => {
                 let message = format!("the push may have been committed, and its record cannot be read: {cause}");
                 Outcome::failed(Error::new(ErrorKind::OutcomeUnknown, message))
             }
@@ -203,7 +204,7 @@ impl<S: Storage> Ledger<S> {
 
     fn merge(&self, batch: &Batch, push: &Push, change: &Change) -> Result<Option<Value>> {
         let current = self.current(batch, &change.address)?;
-        let stale = check_change(change, current.as_ref(), push.fence.is_some(), self.policies.limits())?;
+        let stale = check_change(change, current.as_ref(), push, self.policies.limits())?;
         self.policies.merge(change, current.as_ref().map(|current| &current.value), stale)
     }
 

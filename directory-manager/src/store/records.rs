@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
-use flecc_protocol::message::{ClientId, Outcome, Push, PushId};
+use flecc_protocol::message::{ClientId, Outcome, Push, PushId, PushKey};
 use flecc_protocol::{Error, ErrorKind, Result};
 
 use super::{Batch, Pusher, Storage};
@@ -42,6 +42,9 @@ impl Records {
             return Ok(Past::Settled(unknown("its client has settled it, and its record is gone")));
         }
         let record = batch.outcomes.get(&id).map_or_else(|| storage.outcome(id), |staged| Ok(staged.clone()))?;
+        if record.is_none() && push.key.is_some() && self.pushers.contains_key(&id.client) {
+            return Ok(Past::Settled(PushKey::reused()));
+        }
         // The age is by the client's clock and leaves out the time in transit, hence the margin.
         let trusted_ms = self.retention_ms - self.retention_ms / 10;
         Ok(match (record, push.resent) {
@@ -66,7 +69,9 @@ impl Records {
         wall_ms: u64,
     ) -> Result<()> {
         let earlier = self.pushers.get(&client).copied().unwrap_or_default();
-        let settled_below = push.settled_below.min(push.sequence).max(earlier.settled_below);
+        // Nobody settles a key: its record stays until it has been idle for too long.
+        let settled_below = if push.key.is_some() { 0 } else { push.settled_below.min(push.sequence) };
+        let settled_below = settled_below.max(earlier.settled_below);
         prune(storage, batch, client, earlier.settled_below..settled_below)?;
         let pusher = Pusher { settled_below, active_ms: wall_ms.max(earlier.active_ms) };
         self.pushers.insert(client, pusher);

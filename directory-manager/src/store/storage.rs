@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
-use flecc_protocol::message::{ClientId, Outcome, PushId};
+use flecc_protocol::message::{ClientId, FetchLimit, Outcome, PushId};
 use flecc_protocol::{Address, ComponentSpec, Item, PropertySet, Result, Versioned};
 use minicbor::{Decode, Encode};
 
@@ -64,6 +64,11 @@ pub trait Storage {
 
     /// The items that exist in `scope` with a version past `since`, in order of address.
     fn scan(&self, scope: &PropertySet, since: u64) -> Result<Vec<Item>>;
+
+    /// A [`scan`](Self::scan) that may stop after the first item for which `limit` has no room.
+    fn scan_page(&self, scope: &PropertySet, since: u64, _limit: Option<FetchLimit>) -> Result<Vec<Item>> {
+        self.scan(scope, since)
+    }
 
     /// The retained deletions. Read once, at open.
     fn deletions(&self) -> Result<BTreeMap<Address, u64>>;

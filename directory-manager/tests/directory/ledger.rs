@@ -257,7 +257,7 @@ on_each_storage! {
             let keys = first as i64..=last as i64;
             let missing = if draw(4) == 0 { PropertySet::item("n", first as i64) } else { PropertySet::new() };
             let since = *cursors[first..=last].iter().min().unwrap();
-            let delta = bench.read(Fetch { scope: PropertySet::of("n", keys.clone()), missing, since }).unwrap();
+            let delta = bench.read(Fetch { scope: PropertySet::of("n", keys.clone()), missing, since, limit: None }).unwrap();
             copy.retain(|key, _| !delta.complete.contains("n", key));
             for item in &delta.items {
                 assert!(item.version > since || delta.complete.has(&item.address));

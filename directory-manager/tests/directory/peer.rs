@@ -66,6 +66,7 @@ impl Peer {
             mode: Mode::Strong,
             defers: true,
             watches: false,
+            standing: Default::default(),
         };
         peer.send(FromView::Open { request: 1, registration });
         peer.sink.send(vec![ToDirectory::Resume]);

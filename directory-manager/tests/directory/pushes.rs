@@ -34,7 +34,15 @@ pub fn create(key: impl Into<Key>, value: &str) -> Change {
 }
 
 pub fn push(sequence: u64, changes: impl IntoIterator<Item = Change>) -> Push {
-    Push { sequence, settled_below: 0, fence: None, resent: None, changes: changes.into_iter().collect() }
+    Push {
+        sequence,
+        settled_below: 0,
+        fence: None,
+        resent: None,
+        changes: changes.into_iter().collect(),
+        key: None,
+        as_of: None,
+    }
 }
 
 pub fn resent(push: &Push, epoch: u64, age_ms: u64) -> Push {
@@ -42,11 +50,11 @@ pub fn resent(push: &Push, epoch: u64, age_ms: u64) -> Push {
 }
 
 pub fn whole(scope: PropertySet) -> Fetch {
-    Fetch { missing: scope.clone(), scope, since: 0 }
+    Fetch { missing: scope.clone(), scope, since: 0, limit: None }
 }
 
 pub fn since(since: u64) -> Fetch {
-    Fetch { scope: everything(), missing: PropertySet::new(), since }
+    Fetch { scope: everything(), missing: PropertySet::new(), since, limit: None }
 }
 
 /// Each item as `key=value`, or `key gone`.

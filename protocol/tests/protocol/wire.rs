@@ -13,11 +13,22 @@ fn push(value_bytes: usize) -> ToDirectory {
     let base = Some(Versioned { version: u64::MAX, value: Value::parse("1.50").unwrap() });
     let value = Some(Value::encode(&"x".repeat(value_bytes)).unwrap());
     let changes = vec![Change { address: Address::new("names", "\0é"), base, value }];
-    ToDirectory::View(1, FromView::Push(Push { sequence: 2, settled_below: 1, fence: Some(3), resent: None, changes }))
+    ToDirectory::View(
+        1,
+        FromView::Push(Push {
+            sequence: 2,
+            settled_below: 1,
+            fence: Some(3),
+            resent: None,
+            changes,
+            key: None,
+            as_of: None,
+        }),
+    )
 }
 
 fn acquire(scope: PropertySet) -> ToDirectory {
-    let fetch = Fetch { scope, missing: PropertySet::new(), since: 7 };
+    let fetch = Fetch { scope, missing: PropertySet::new(), since: 7, limit: None };
     ToDirectory::View(1, FromView::Acquire { request: 1, fetch, gather: true, access: Access::Write })
 }
 

@@ -66,7 +66,17 @@ fn directory(static_map: &[(usize, usize, usize)]) -> DirectoryManager {
 
 fn open(view: u64, properties: PropertySet) -> FromView {
     let (name, mode) = (NAMES[name(view)].into(), Mode::Strong);
-    FromView::Open { request: 1, registration: Registration { name, properties, mode, defers: false, watches: false } }
+    FromView::Open {
+        request: 1,
+        registration: Registration {
+            name,
+            properties,
+            mode,
+            defers: false,
+            watches: false,
+            standing: Default::default(),
+        },
+    }
 }
 
 proptest! {

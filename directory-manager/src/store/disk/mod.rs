@@ -13,7 +13,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use fjall::{Database, Keyspace, KeyspaceCreateOptions, OwnedWriteBatch, PersistMode, Readable};
-use flecc_protocol::message::{ClientId, Outcome, PushId};
+use flecc_protocol::message::{ClientId, FetchLimit, Outcome, PushId};
 use flecc_protocol::wire::to_bytes;
 use flecc_protocol::{
     Address, Bound, ComponentSpec, Domain, Error, ErrorKind, Item, Key, Name, PropertySet, Result, Versioned,
@@ -158,20 +158,27 @@ impl DiskStorage {
         key
     }
 
-    fn scan_range(&self, property: &Name, range: &Range<Bound>, mut found: impl FnMut(Key, Versioned)) -> Result<()> {
+    /// Goes on for as long as `found` says so, and returns whether it still does.
+    fn scan_range(
+        &self,
+        property: &Name,
+        range: &Range<Bound>,
+        mut found: impl FnMut(Key, Versioned) -> bool,
+    ) -> Result<bool> {
         let prefix = self.property_key(Table::Items, property);
         // An iterator would step over every overwritten version of a busy item.
         if let (Some(min), Some(max)) = Domain::ends(range)
             && min == max
         {
-            self.disk.get(&with_key(prefix, &min))?.into_iter().for_each(|item| found(min.clone(), item));
-            return Ok(());
+            return Ok(self.disk.get(&with_key(prefix, &min))?.is_none_or(|item| found(min, item)));
         }
         for row in self.disk.range(keys_of(&prefix, range)) {
             let (key, item) = read_row(row, prefix.len(), parse_key)?;
-            found(key, item);
+            if !found(key, item) {
+                return Ok(false);
+            }
         }
-        Ok(())
+        Ok(true)
     }
 
     fn stage_batch(&self, writes: &mut OwnedWriteBatch, batch: &Batch) {
@@ -213,12 +220,20 @@ impl Storage for DiskStorage {
     }
 
     fn scan(&self, scope: &PropertySet, since: u64) -> Result<Vec<Item>> {
-        let mut items = Vec::new();
+        self.scan_page(scope, since, None)
+    }
+
+    fn scan_page(&self, scope: &PropertySet, since: u64, limit: Option<FetchLimit>) -> Result<Vec<Item>> {
+        let (mut items, mut has_room_for) = (Vec::new(), FetchLimit::meter(limit));
         for (property, range) in scope.ranges() {
-            self.scan_range(property, range, |key, item| {
+            let goes_on = self.scan_range(property, range, |key, item| {
                 let Versioned { version, value } = self.shelf.date(item);
                 items.extend((version > since).then(|| Item::new(Address::new(property, key), version, Some(value))));
+                version <= since || items.last().is_some_and(&mut has_room_for)
             })?;
+            if !goes_on {
+                break;
+            }
         }
         Ok(items)
     }

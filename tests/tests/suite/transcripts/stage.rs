@@ -222,7 +222,7 @@ impl Stage {
                 self.log(name, line);
                 seen.into_iter().for_each(|(key, value)| self.assert_is_stored(&key, value));
             }
-            Some(Effect::Disconnect | Effect::Attention(_) | Effect::Closed(..)) => {}
+            Some(Effect::Disconnect | Effect::Answer(..) | Effect::Attention(_) | Effect::Closed(..)) => {}
             None => return false,
         }
         true

@@ -1,5 +1,5 @@
 //! Serves a [`Directory`](flecc_directory::Directory) to the network: the native WebSocket
-//! endpoint, `/healthz` and `/readyz`.
+//! endpoint, the HTTP API, `/healthz` and `/readyz`.
 //!
 //! ```
 //! let directory = flecc_directory::Directory::temporary()?;
@@ -10,6 +10,7 @@
 //! # Ok::<(), flecc_directory::Error>(())
 //! ```
 
+mod api;
 mod auth;
 mod connections;
 mod frames;
@@ -23,6 +24,7 @@ mod settings;
 mod tls;
 mod token;
 
+pub use api::ApiSettings;
 pub use flecc_protocol::{Level, Rights};
 pub use server::Server;
 pub use settings::ServerSettings;

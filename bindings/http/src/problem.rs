@@ -5,7 +5,10 @@ use std::fmt::{self, Display};
 use actix_web::http::{StatusCode, header};
 use actix_web::{HttpResponse, ResponseError};
 use flecc_protocol::{Error, ErrorKind};
-use serde_json::json;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::api::ItemJson;
 
 pub(crate) const PROBLEM_JSON: &str = "application/problem+json";
 
@@ -15,12 +18,33 @@ pub(crate) struct Problem {
     status: StatusCode,
     code: &'static str,
     detail: String,
+    items: Option<Vec<ItemJson>>,
+}
+
+/// An RFC 9457 problem document.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Problem)]
+pub(crate) struct ProblemJson<'a> {
+    r#type: &'a str,
+    title: &'a str,
+    status: u16,
+    /// Stable, for programs to act on.
+    code: &'a str,
+    /// Names the cause, for people.
+    detail: &'a str,
+    /// If changes were rejected, their items as they are now.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    items: Option<&'a [ItemJson]>,
 }
 
 impl Problem {
     /// `code` is stable, for programs; `detail` names the cause.
     pub fn new(status: StatusCode, code: &'static str, detail: impl Display) -> Self {
-        Self { status, code, detail: detail.to_string() }
+        Self { status, code, detail: detail.to_string(), items: None }
+    }
+
+    pub fn with_items(self, items: Vec<ItemJson>) -> Self {
+        Self { items: Some(items), ..self }
     }
 }
 
@@ -66,13 +90,13 @@ impl ResponseError for Problem {
             StatusCode::TOO_MANY_REQUESTS => response.insert_header((header::RETRY_AFTER, "1")),
             _ => &mut response,
         };
-        let document = json!({
-            "type": "about:blank",
-            "title": self.status.canonical_reason(),
-            "status": self.status.as_u16(),
-            "code": self.code,
-            "detail": self.detail,
-        });
-        response.content_type(PROBLEM_JSON).body(document.to_string())
+        response.content_type(PROBLEM_JSON).json(ProblemJson {
+            r#type: "about:blank",
+            title: self.status.canonical_reason().unwrap_or_default(),
+            status: self.status.as_u16(),
+            code: self.code,
+            detail: &self.detail,
+            items: self.items.as_deref(),
+        })
     }
 }

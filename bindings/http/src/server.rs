@@ -20,7 +20,7 @@ use crate::auth::Callers;
 use crate::connections::Connections;
 use crate::metrics::{self, Metrics};
 use crate::origin::Sites;
-use crate::{ServerSettings, gate, native};
+use crate::{ServerSettings, api, gate, native};
 
 /// How long a stop waits for the workers to let go of their connections.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
@@ -129,6 +129,10 @@ async fn serve(
 ) {
     let (connections, tls) = (endpoint.connections.clone(), endpoint.settings.tls.clone());
     let idle_timeout = endpoint.settings.idle_timeout;
+    let host = match api::Host::start(&endpoint) {
+        Ok(host) => host,
+        Err(cause) => return drop(report.send(Err(io::Error::other(cause)))),
+    };
     let application = move || {
         App::new()
             .app_data(endpoint.clone())
@@ -138,6 +142,7 @@ async fn serve(
             .route(NATIVE_PATH, web::get().to(native::upgrade))
             .route(gate::HEALTH_PATH, web::get().to(async || plain(HttpResponse::Ok(), "ok\n")))
             .route("/readyz", web::get().to(readiness))
+            .configure(|config| api::configure(config, &host))
     };
     let server = HttpServer::new(application)
         .disable_signals()

@@ -6,7 +6,7 @@ use std::time::Duration;
 use flecc_protocol::{Error, ErrorKind, Result};
 
 use crate::origin::Sites;
-use crate::{Tls, Token};
+use crate::{ApiSettings, Tls, Token};
 
 /// Who may reach a [`Server`](crate::Server), and its limits. Start from
 /// [`ServerSettings::default`] and change what you need.
@@ -27,6 +27,8 @@ pub struct ServerSettings {
     pub max_connections: usize,
     /// How long a peer may keep the server waiting before it is cut. Default 30 s.
     pub idle_timeout: Duration,
+    /// How much it hosts for HTTP clients.
+    pub api: ApiSettings,
 }
 
 impl Default for ServerSettings {
@@ -39,6 +41,7 @@ impl Default for ServerSettings {
             allowed_origins: Vec::new(),
             max_connections: 8192,
             idle_timeout: Duration::from_secs(30),
+            api: ApiSettings::default(),
         }
     }
 }
@@ -64,6 +67,7 @@ impl ServerSettings {
             ));
         }
         self.tokens.iter().enumerate().try_for_each(|(index, token)| token.check(&self.tokens[..index]))?;
+        self.api.check()?;
         Sites::new(self).map(drop)
     }
 }

@@ -1,0 +1,146 @@
+//! Declaring a component, and reading its declaration.
+
+use std::collections::BTreeMap;
+
+use actix_web::http::StatusCode;
+use actix_web::{HttpRequest, HttpResponse, web};
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, KeyType, Level, MergePolicy, Name, StaticConflict};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::body::{self, Object, invalid};
+use super::host::stopping;
+use super::openapi::{ComponentPath, StaticEntrySchema};
+use super::shared_view::SHARED_VIEW_NAME;
+use super::{Host, Reply};
+use crate::auth::Caller;
+use crate::problem::Problem;
+
+/// A component's properties and its static map.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({"properties": {"flights": {"key": "integer", "merge": "reject"}}}))]
+pub(super) struct Declaration {
+    #[schema(value_type = BTreeMap<String, Property>)]
+    properties: BTreeMap<Name, Object<Property>>,
+    #[serde(default)]
+    #[schema(value_type = Vec<StaticEntrySchema>)]
+    static_conflicts: Vec<(Name, Name, i8)>,
+}
+
+#[derive(Deserialize, Serialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Property {
+    key: KeyTypeJson,
+    /// The default is `reject`.
+    merge: Option<Merge>,
+}
+
+#[derive(Deserialize, Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+#[schema(as = KeyType)]
+pub(super) enum KeyTypeJson {
+    Integer,
+    String,
+}
+
+/// How the store combines a change with an item's current value.
+#[derive(Deserialize, Serialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum Merge {
+    Reject,
+    Replace,
+    Fields,
+    Script(String),
+}
+
+impl Declaration {
+    fn into_spec(self) -> Result<ComponentSpec, Problem> {
+        let mut spec = ComponentSpec::new();
+        for (name, Object(Property { key, merge })) in self.properties {
+            let key_type = match key {
+                KeyTypeJson::Integer => KeyType::Integer,
+                KeyTypeJson::String => KeyType::String,
+            };
+            let policy = match merge {
+                None | Some(Merge::Reject) => MergePolicy::Reject,
+                Some(Merge::Replace) => MergePolicy::Replace,
+                Some(Merge::Fields) => MergePolicy::Fields,
+                Some(Merge::Script(source)) => MergePolicy::Script(source),
+            };
+            spec = spec.property_with_merge(name, key_type, policy);
+        }
+        let mut given = BTreeMap::new();
+        for (index, (a, b, number)) in self.static_conflicts.into_iter().enumerate() {
+            let refuse = |cause: String| invalid(format!("static_conflicts[{index}]: {cause}"));
+            let entries = [StaticConflict::Always, StaticConflict::Never, StaticConflict::ByProperties];
+            let entry = entries.into_iter().find(|entry| entry.number() == number);
+            let entry = entry.ok_or_else(|| refuse(format!("an entry is 1, 0 or -1, not {number}")))?;
+            if [&a, &b].into_iter().any(|name| name.as_str() == SHARED_VIEW_NAME) {
+                return Err(refuse(format!("the name {SHARED_VIEW_NAME:?} is the server's own")));
+            }
+            if given
+                .insert((a.clone().min(b.clone()), a.clone().max(b.clone())), entry)
+                .is_some_and(|earlier| earlier != entry)
+            {
+                return Err(refuse(format!("the map is symmetric, and has another entry for {a:?} and {b:?}")));
+            }
+            spec = spec.static_conflict(a, b, entry);
+        }
+        Ok(spec)
+    }
+}
+
+fn declaration_json(spec: &ComponentSpec) -> serde_json::Value {
+    let properties = spec.properties().map(|(name, property)| {
+        let key = if property.key_type == KeyType::Integer { KeyTypeJson::Integer } else { KeyTypeJson::String };
+        let merge = match &property.merge {
+            MergePolicy::Replace => Merge::Replace,
+            MergePolicy::Fields => Merge::Fields,
+            MergePolicy::Script(source) => Merge::Script(source.clone()),
+            _ => Merge::Reject,
+        };
+        (name, Property { key, merge: Some(merge) })
+    });
+    let static_conflicts: Vec<_> = spec.static_conflicts().map(|(a, b, entry)| (a, b, entry.number())).collect();
+    serde_json::json!({"properties": properties.collect::<BTreeMap<_, _>>(), "static_conflicts": static_conflicts})
+}
+
+/// Read a component's declaration
+#[utoipa::path(get, path = "/v1/components/{component}", tag = "components", params(ComponentPath),
+    responses((status = 200, description = "The declaration.", body = Declaration)))]
+pub(super) async fn get_component(host: web::Data<Host>, caller: Caller, path: web::Path<ComponentPath>) -> Reply {
+    caller.require(&path.component, Level::Read)?;
+    let spec = host.inspect(&path.component, |machine| machine.spec().clone()).await?;
+    Ok(HttpResponse::Ok().json(declaration_json(&spec)))
+}
+
+/// Create a component, or change its declaration
+///
+/// It is durable and safe to repeat. A property can be added, but neither removed nor given another
+/// type of key.
+#[utoipa::path(put, path = "/v1/components/{component}", tag = "components", params(ComponentPath),
+    request_body = Declaration,
+    responses(
+        (status = 200, description = "It was there already.", body = Declaration),
+        (status = 201, description = "It is new.", body = Declaration)))]
+pub(super) async fn put_component(
+    host: web::Data<Host>,
+    caller: Caller,
+    path: web::Path<ComponentPath>,
+    request: HttpRequest,
+    payload: web::Payload,
+) -> Reply {
+    let ComponentPath { component } = path.into_inner();
+    caller.require(&component, Level::Admin)?;
+    let spec = body::json::<Declaration>(&host, &request, payload).await?.into_spec()?;
+    let _place = host.waiting_places.take()?;
+    let _turn = host.declaring.lock().await;
+    let is_new =
+        host.directory().inspect(&component, |_| {}).is_err_and(|error| error.kind() == ErrorKind::UnknownComponent);
+    let (directory, declared) = (host.directory().clone(), declaration_json(&spec));
+    let defined: Result<(), Error> =
+        web::block(move || directory.define(component, spec)).await.map_err(|_| stopping())?;
+    defined?;
+    Ok(HttpResponse::build(if is_new { StatusCode::CREATED } else { StatusCode::OK }).json(declared))
+}

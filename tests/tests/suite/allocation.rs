@@ -1,44 +1,12 @@
 //! A read on a held grant allocates nothing.
 
-use std::cell::Cell;
-
 use flecc::blocking::Map;
 
 use crate::support::*;
 
-thread_local! {
-    /// For each thread, since other tests and Flecc's own threads allocate all the while.
-    static ALLOCATIONS: Cell<u64> = const { Cell::new(0) };
-}
-
-#[allow(unsafe_code, reason = "an allocator cannot be written without it")]
-mod counting {
-    use std::alloc::{GlobalAlloc, Layout, System};
-
-    struct Counting;
-
-    #[global_allocator]
-    static ALLOCATOR: Counting = Counting;
-
-    // SAFETY: the system's allocator does the work, and the count neither allocates nor panics.
-    unsafe impl GlobalAlloc for Counting {
-        unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-            super::ALLOCATIONS.set(super::ALLOCATIONS.get() + 1);
-            // SAFETY: the caller's promises are those that this needs.
-            unsafe { System.alloc(layout) }
-        }
-
-        unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-            // SAFETY: the pointer came from `System.alloc` with this layout.
-            unsafe { System.dealloc(pointer, layout) }
-        }
-    }
-}
-
+/// Counts on this thread only, since other tests and Flecc's own threads allocate all the while.
 fn allocations(work: impl Fn()) -> u64 {
-    let before = ALLOCATIONS.get();
-    work();
-    ALLOCATIONS.get() - before
+    allocation_counter::measure(work).count_total
 }
 
 #[track_caller]

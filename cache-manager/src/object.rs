@@ -1,10 +1,10 @@
 //! The application's object behind its lock, and the steps of a section on it.
 
-use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 use std::time::Duration;
 
+pub(crate) use flecc_protocol::Inside;
 use flecc_protocol::message::Access;
 use flecc_protocol::{Error, ErrorKind, Image, PropertySet, Result, Time, guard_hook};
 use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
@@ -12,40 +12,6 @@ use parking_lot::{RwLock, RwLockReadGuard, RwLockWriteGuard};
 use crate::driver::{Committing, RawView, Section};
 use crate::machine::{Merge, Start};
 use crate::{Hooks, Variables};
-
-thread_local! {
-    static INSIDE: Cell<bool> = const { Cell::new(false) };
-}
-
-/// Marks this thread as inside a section or a hook.
-///
-/// A call from there, even on another view, could wait for the network with an object locked.
-pub(crate) struct Inside(());
-
-impl Inside {
-    #[inline]
-    fn enter() -> Result<Self> {
-        Self::forbid()?;
-        INSIDE.set(true);
-        Ok(Self(()))
-    }
-
-    #[inline]
-    pub fn forbid() -> Result<()> {
-        #[cold]
-        fn error() -> Error {
-            Error::new(ErrorKind::Reentrant, "Flecc cannot be called from inside a section or a hook")
-        }
-        if INSIDE.get() { Err(error()) } else { Ok(()) }
-    }
-}
-
-impl Drop for Inside {
-    #[inline]
-    fn drop(&mut self) {
-        INSIDE.set(false);
-    }
-}
 
 pub(crate) fn variables_of(object: &impl Hooks) -> Result<Variables> {
     let mut variables = Variables::default();

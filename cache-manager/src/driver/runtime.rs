@@ -15,6 +15,9 @@ use tokio_util::task::TaskTracker;
 /// How long a dropped client waits for its views' last pushes, and then for each later step.
 const LINGER: Duration = Duration::from_secs(2);
 
+/// The name of the threads that run background merges and listeners.
+const EVENT_THREADS: &str = "flecc-events";
+
 /// Starts tasks on the client's thread.
 #[derive(Clone)]
 pub(crate) struct Tasks {
@@ -64,7 +67,7 @@ impl Runtime {
         let (built, building) = mpsc::channel();
         // The runtime is made and dropped on its own thread: tokio forbids the latter in a task.
         let thread = thread::Builder::new().name("flecc-client".into()).spawn(move || {
-            let runtime = match Builder::new_current_thread().enable_all().thread_name("flecc-events").build() {
+            let runtime = match Builder::new_current_thread().enable_all().thread_name(EVENT_THREADS).build() {
                 Ok(runtime) => runtime,
                 Err(cause) => return drop(built.send(Err(cause))),
             };
@@ -89,7 +92,9 @@ impl Runtime {
     /// wait, a program that returns from `main` would hold others up for a lease term.
     pub fn stop(&self, leave: impl FnOnce() + Send + 'static) {
         let Some((stop, stopped)) = self.stop.lock().take() else { return };
-        if stop.send(Box::new(leave)).is_ok() && thread::current().id() != self.thread {
+        // Winding down waits for the client's own threads, so they cannot wait for it.
+        let caller = thread::current();
+        if stop.send(Box::new(leave)).is_ok() && caller.id() != self.thread && caller.name() != Some(EVENT_THREADS) {
             _ = stopped.recv_timeout(3 * LINGER);
         }
     }

@@ -5,7 +5,7 @@ use std::sync::mpsc;
 use std::thread::{Builder, JoinHandle};
 
 use actix::{ArbiterHandle, System};
-use flecc_protocol::{Error, ErrorKind, Result};
+use flecc_protocol::{Error, ErrorKind, Inside, Result};
 
 thread_local! {
     static IS_OWN: Cell<bool> = const { Cell::new(false) };
@@ -15,18 +15,16 @@ pub(super) fn is_own_thread() -> bool {
     IS_OWN.get()
 }
 
-/// The only code of the application's that runs on these threads is its hooks and sections.
+/// Refuses a call that waits for the directory, from a view's section or a component's hook.
 pub(crate) fn refuse_reentry() -> Result<()> {
-    if is_own_thread() {
-        let message = "the directory was called from inside a component's hook or an owner's section";
-        return Err(Error::new(ErrorKind::Reentrant, message));
-    }
-    Ok(())
+    Inside::forbid()
 }
 
 pub(super) fn spawn(builder: Builder, body: impl FnOnce() + Send + 'static) -> Result<JoinHandle<()>> {
     let spawned = builder.spawn(|| {
         IS_OWN.set(true);
+        // The only code of the application's that runs on these threads is its hooks and sections.
+        let _inside = Inside::enter();
         body();
     });
     spawned.map_err(|cause| Error::new(ErrorKind::Overloaded, format!("cannot start a thread: {cause}")))

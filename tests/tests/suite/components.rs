@@ -88,3 +88,33 @@ fn an_applications_own_component_serves_views_and_changes_its_data() {
     assert_eq!(view.get(&1).unwrap(), Some(7));
     eventually("the watcher follows", || entries(&watcher) == [(1, 7), (2, 20)]);
 }
+
+#[test]
+fn an_owners_section_and_a_views_section_cannot_call_each_other() {
+    let site = Site::start(|_| {});
+    let spec = flecc::ComponentSpec::new().property(ACCOUNTS, KeyType::Integer);
+    let owner = site.directory.host(BANK, spec, Vault([(1, 100)].into())).unwrap();
+    let view = map(strong(&site.embedded()));
+    let inner = view.clone();
+    let read = owner.update_blocking(accounts([1]), move |_| Ok(inner.get(&1))).unwrap();
+    fails(read, ErrorKind::Reentrant, "inside");
+    let update = view.inspect(&1, |_| owner.update_blocking(accounts([1]), |_| Ok(()))).unwrap();
+    fails(update, ErrorKind::Reentrant, "inside");
+}
+
+#[test]
+fn a_field_left_out_survives_folding_and_comes_back_to_the_writer() {
+    let site = Site::start(|_| {});
+    let spec = flecc::ComponentSpec::new().property_with_merge(ACCOUNTS, KeyType::Integer, MergePolicy::Fields);
+    site.directory.define(BANK, spec).unwrap();
+    let fresh: Map<i64, Value> = strong(&site.embedded()).open_map().unwrap();
+    fresh.insert(1, json!({"a": 1, "b": 2})).unwrap();
+    fresh.insert(1, json!({"a": 1})).unwrap();
+    assert_eq!(fresh.get(&1).unwrap(), Some(json!({"a": 1, "b": 2})));
+
+    let lazy: Map<i64, Value> = weak(&site.embedded()).open_map().unwrap();
+    lazy.insert(1, json!({"b": 3})).unwrap();
+    lazy.insert(1, json!({"a": 2})).unwrap();
+    lazy.push().unwrap();
+    assert_eq!(fresh.get(&1).unwrap(), Some(json!({"a": 2, "b": 3})));
+}

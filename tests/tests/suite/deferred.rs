@@ -68,3 +68,15 @@ fn after_a_lost_grant_changes_are_merged_like_weak_ones() {
     assert_eq!((rejection.error.kind(), rejection.changes.len()), (ErrorKind::Conflict, 1));
     assert_eq!(stored(&site), [(1, 10), (2, 2)]);
 }
+
+#[test]
+fn a_section_is_rejected_with_the_unpushed_change_that_it_read() {
+    let site = bank();
+    let view = map(tallies(&site.remote()).commit(Commit::Deferred));
+    view.insert(1, -5).unwrap();
+    view.update_many([1, 2], |values| values[1] = values[0].map(i64::abs)).unwrap();
+    view.insert(3, 1).unwrap();
+    fails(view.push(), ErrorKind::Rejected, "overdrawn");
+    assert_eq!(entries(&view), [(3, 1)]);
+    assert_eq!(view.take_rejections()[0].changes.len(), 2);
+}

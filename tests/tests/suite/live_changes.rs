@@ -135,3 +135,12 @@ fn a_new_property_can_be_used_before_news_of_it_has_arrived() {
         assert_eq!((opening.join().unwrap(), widening.join().unwrap()), (Ok(1), Ok(())));
     });
 }
+
+#[test]
+fn a_view_with_a_pull_trigger_is_fresh_when_it_has_gone_weak() {
+    let site = bank();
+    let view = map(strong(&site.remote()).triggers(flecc::Triggers::new().pull("t > 3600000")));
+    map(strong(&site.remote())).insert(1, 10).unwrap();
+    view.set_mode(flecc::Mode::Weak).unwrap();
+    assert_eq!(view.get(&1).unwrap(), Some(10));
+}

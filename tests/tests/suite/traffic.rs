@@ -90,3 +90,19 @@ fn one_change_in_a_view_of_a_hundred_thousand_items_moves_one_item() {
     assert_eq!(reader.pull().unwrap().items, 0);
     assert_eq!(site.directory.statistics().items_out - before, 1);
 }
+
+#[test]
+fn grants_on_absent_items_are_given_back_once_they_pile_up() {
+    let site = bank();
+    let view = map(strong(&site.embedded()));
+    let asks_again = |key: i64| {
+        let before = site.directory.statistics().grants;
+        assert_eq!(view.get(&key).unwrap(), None);
+        site.directory.statistics().grants > before
+    };
+    let look_up = |keys: std::ops::Range<i64>| view.get_many(keys.map(|key| 2 * key)).unwrap();
+    look_up(0..1_000);
+    assert!(!asks_again(0));
+    look_up(1_000..51_000);
+    assert!(asks_again(0));
+}

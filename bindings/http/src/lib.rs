@@ -34,3 +34,7 @@ pub use token::Token;
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/server.md")]
 struct ServerPage;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/security.md")]
+struct SecurityPage;

@@ -3,12 +3,12 @@
 use std::io::{BufRead, BufReader};
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
-use std::process::{Child, ChildStdout, Command, Stdio};
+use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
 use std::time::Duration;
 
 use tempfile::TempDir;
 
-use crate::Proxy;
+use crate::{Proxy, wait_for};
 
 /// A child whose output is read line by line. Dropping it kills it.
 pub struct Process {
@@ -28,6 +28,18 @@ impl Process {
         let mut line = String::new();
         assert!(self.stdout.read_line(&mut line).is_ok_and(|length| length > 0), "the process has ended");
         line.trim_end().into()
+    }
+
+    /// Sends SIGTERM.
+    #[cfg(unix)]
+    pub fn terminate(&self) {
+        use rustix::process::{Pid, Signal, kill_process};
+        kill_process(Pid::from_child(&self.child), Signal::TERM).expect("cannot signal the process");
+    }
+
+    /// Waits until it ends by itself.
+    pub fn wait(&mut self) -> ExitStatus {
+        wait_for("the process ends", || self.child.try_wait().expect("cannot wait for the process"))
     }
 
     /// Sends SIGKILL, and waits until the process is gone.

@@ -1,5 +1,8 @@
 //! The binary, run as a user runs it.
 
+use std::process::Command;
+
+use flecc_http::{Level, Rights, Server, ServerSettings, Token};
 use serde_json::json;
 
 use crate::support::{RunningServer, SHORT_RUN, ScheduleFile, assert_cannot_run, demo, short_run};
@@ -48,6 +51,18 @@ fn the_data_stays_on_a_server_with_the_schedules_columns() {
     let (seller, sold) = (report["seller"].as_str().unwrap(), &report["confirmed"]);
     let expected = json!({"seats": 900, "sold": sold, "sold_by": {seller: sold}, "to": "Zürich"});
     assert_eq!(server.flights().get(&7).unwrap(), Some(expected));
+}
+
+#[test]
+fn it_takes_its_token_from_the_environment() {
+    let (secret, mut settings) = ("the-demos-own-secret", ServerSettings::default());
+    settings.tokens.push(Token::new("demo", secret).unwrap().allow(airline_demo::COMPONENT, Rights::new(Level::Admin)));
+    let directory = flecc_directory::Directory::temporary().unwrap();
+    let server = Server::start_with(&directory, ([127, 0, 0, 1], 0).into(), settings).unwrap();
+    let mut command = Command::new(env!("CARGO_BIN_EXE_airline-demo"));
+    command.args(SHORT_RUN).args(["--server", &server.url()]);
+    let exit_codes = ["", secret].map(|token| command.env("FLECC_TOKEN", token).output().unwrap().status.code());
+    assert_eq!(exit_codes, [Some(2), Some(0)]);
 }
 
 #[test]

@@ -1,0 +1,12 @@
+//! The server as an operator meets it: tokens, TLS, browsers, limits, logs, metrics and stopping.
+
+#![cfg(unix)]
+
+mod clients;
+mod configuration;
+mod limits;
+mod monitoring;
+mod pages;
+mod stopping;
+mod support;
+mod tls;

@@ -10,6 +10,7 @@
 //! # Ok::<(), flecc_directory::Error>(())
 //! ```
 
+mod admin;
 mod api;
 mod auth;
 mod connections;

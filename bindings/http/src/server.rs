@@ -143,6 +143,7 @@ async fn serve(
             .route(gate::HEALTH_PATH, web::get().to(async || plain(HttpResponse::Ok(), "ok\n")))
             .route("/readyz", web::get().to(readiness))
             .configure(|config| api::configure(config, &host))
+            .configure(crate::admin::routes)
     };
     let server = HttpServer::new(application)
         .disable_signals()

@@ -25,6 +25,7 @@ use actix_web::http::{Method, StatusCode};
 use actix_web::{HttpRequest, ResponseError, Route, web};
 
 pub(crate) use self::host::Host;
+pub(crate) use self::openapi::PropertySetSchema;
 pub use self::settings::ApiSettings;
 pub(crate) use self::shapes::ItemJson;
 use crate::problem::Problem;
@@ -71,7 +72,7 @@ pub(crate) fn configure(config: &mut web::ServiceConfig, host: &web::Data<Host>)
     }));
 }
 
-fn add_resource(config: &mut web::ServiceConfig, path: &str, routes: Vec<(&Method, Route)>) {
+pub(crate) fn add_resource(config: &mut web::ServiceConfig, path: &str, routes: Vec<(&Method, Route)>) {
     let allowed = routes.iter().map(|(method, _)| method.as_str()).collect::<Vec<_>>().join(", ");
     let refuse = move |request: HttpRequest| {
         let detail = format!("this path takes {allowed}, and not {}", request.method());

@@ -34,7 +34,7 @@ pub(super) struct IdPath {
 macro_rules! spelt_out {
     ($($marker:ident as $name:literal = $schema:expr;)*) => {
         $(
-            pub(super) struct $marker;
+            pub(crate) struct $marker;
 
             impl PartialSchema for $marker {
                 fn schema() -> RefOr<Schema> {
@@ -160,7 +160,7 @@ fn complete_operation(operation: &mut Json) {
 }
 
 fn document() -> Json {
-    let mut document = json!(Specification::openapi());
+    let mut document = json!(Specification::openapi().merge_from(crate::admin::Specification::openapi()));
     for (name, schema) in spelt_out_schemas() {
         document["components"]["schemas"][name.as_ref()] = schema;
     }

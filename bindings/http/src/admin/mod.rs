@@ -1,0 +1,37 @@
+//! The routes for operators, which the `flecc` command uses: status, views, export, backup and restore.
+
+mod archive;
+mod status;
+mod transfer;
+mod views;
+
+use actix_web::http::Method;
+use actix_web::{Route, web};
+use flecc_protocol::{Error, ErrorKind, Result};
+use utoipa::OpenApi;
+
+use crate::api::add_resource;
+
+/// This part of the OpenAPI document.
+#[derive(OpenApi)]
+#[openapi(paths(status::get_status, views::list_views, archive::export, archive::back_up, archive::restore))]
+pub(crate) struct Specification;
+
+pub(crate) fn routes(config: &mut web::ServiceConfig) {
+    let mut add = |path, method, route| add_resource(config, path, vec![(method, route)]);
+    let (get, to) = (&Method::GET, Route::new);
+    add("/v1/admin/status", get, to().to(status::get_status));
+    add("/v1/admin/components/{component}/views", get, to().to(views::list_views));
+    add("/v1/admin/components/{component}/export/{property}", get, to().to(archive::export));
+    add("/v1/admin/backup", get, to().to(archive::back_up));
+    add("/v1/admin/restore", &Method::POST, to().to(archive::restore));
+}
+
+/// The directory's methods block, so they run on threads that serve no connection.
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    web::block(work).await.map_err(|_| stopping())?
+}
+
+fn stopping() -> Error {
+    Error::new(ErrorKind::Disconnected, "the server is stopping")
+}

@@ -1,0 +1,77 @@
+//! `flecc define`: creates a component, or adds to its declaration.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use serde_json::{Value, json};
+use ureq::http::Method;
+
+use crate::exit::{Result, failed};
+use crate::files::read_text;
+use crate::remote::{Remote, route};
+use crate::terminal::{say, say_json};
+
+const KEY_TYPES: [&str; 2] = ["integer", "string"];
+const POLICIES: [&str; 3] = ["reject", "replace", "fields"];
+
+#[derive(Args)]
+#[command(after_help = "Whatever the arguments leave out stays as it is declared. A file replaces the whole \
+declaration, and is how to set merge scripts and the static map.
+
+Examples:
+  flecc define airline flights:integer bookings:string:fields
+  flecc define airline --file airline.json")]
+pub(crate) struct Define {
+    /// The component
+    component: String,
+    /// A property: its name, its key type (integer or string), and perhaps its merge policy (reject, replace or fields)
+    #[arg(value_name = "NAME:KEY[:MERGE]", value_parser = Property::parse, required_unless_present = "file")]
+    properties: Vec<Property>,
+    /// A declaration in the JSON of the HTTP API, or - for the standard input
+    #[arg(long, conflicts_with = "properties")]
+    file: Option<PathBuf>,
+}
+
+#[derive(Clone)]
+struct Property {
+    name: String,
+    key: String,
+    merge: Option<String>,
+}
+
+impl Property {
+    /// From the right, since a name may have colons.
+    fn parse(text: &str) -> std::result::Result<Self, &'static str> {
+        let merged = text.rsplit_once(':').filter(|(_, merge)| POLICIES.contains(merge));
+        let typed = merged.map_or(text, |(rest, _)| rest).rsplit_once(':').filter(|(_, key)| KEY_TYPES.contains(key));
+        let (name, key) =
+            typed.ok_or("write NAME:integer or NAME:string, perhaps with :reject, :replace or :fields")?;
+        Ok(Self { name: name.into(), key: key.into(), merge: merged.map(|(_, merge)| merge.into()) })
+    }
+}
+
+impl Define {
+    pub fn run(self, remote: &Remote, json: bool) -> Result<()> {
+        let (path, status) = (route(&["components", &self.component]), remote.status()?);
+        let is_new = status.components.iter().all(|own| own.name != self.component);
+        let declaration = match &self.file {
+            Some(file) => read_text(file)?,
+            None => self.added_to(if is_new { json!({ "properties": {} }) } else { remote.get(&path)? })?.to_string(),
+        };
+        remote.send_json(remote.request(Method::PUT, &path), &declaration)?;
+        match json {
+            true => say_json(&json!({ "component": self.component, "created": is_new })),
+            false => say(format!("{} the component {:?}", if is_new { "created" } else { "declared" }, self.component)),
+        }
+    }
+
+    fn added_to(&self, mut declaration: Value) -> Result<Value> {
+        let declared = declaration.get_mut("properties").and_then(Value::as_object_mut);
+        let declared = declared.ok_or_else(|| failed("the server's declaration has no properties"))?;
+        for Property { name, key, merge } in &self.properties {
+            let merge = merge.as_deref().map(Value::from).or_else(|| declared.get(name)?.get("merge").cloned());
+            declared.insert(name.clone(), json!({ "key": key, "merge": merge.unwrap_or_else(|| "reject".into()) }));
+        }
+        Ok(declaration)
+    }
+}

@@ -1,0 +1,7 @@
+//! The commands that fit in a file each.
+
+pub(crate) mod backup;
+pub(crate) mod define;
+pub(crate) mod inspect;
+pub(crate) mod items;
+pub(crate) mod watch;

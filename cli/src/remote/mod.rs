@@ -1,0 +1,89 @@
+//! The server that a command talks to: over HTTP for single requests and long copies, and as a
+//! native client where it needs a view.
+
+mod http;
+mod status;
+
+use std::path::PathBuf;
+
+use clap::Args;
+use flecc::blocking::Client;
+
+pub(crate) use self::http::route;
+pub(crate) use self::status::{Component, Target};
+use crate::exit::{Result, failed};
+use crate::files::read_text;
+
+const TOKEN_VARIABLE: &str = "FLECC_TOKEN";
+
+/// The options of every command that talks to a server.
+#[derive(Args)]
+#[command(next_help_heading = "Common options", about = None, long_about = None)]
+pub(crate) struct Options {
+    /// The server
+    #[arg(long, env = "FLECC_SERVER", value_name = "URL", default_value = "http://127.0.0.1:7420")]
+    server: String,
+    /// A file with the token's secret, in place of the variable FLECC_TOKEN
+    #[arg(long, env = "FLECC_TOKEN_FILE", value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// A PEM file of certificates to trust for https, beside the system's
+    #[arg(long, env = "FLECC_CA_FILE", value_name = "FILE")]
+    ca_file: Option<PathBuf>,
+    /// Print JSON, for scripts
+    #[arg(long)]
+    pub json: bool,
+}
+
+pub(crate) struct Remote {
+    /// With its scheme, and without a slash at the end.
+    url: String,
+    token: Option<String>,
+    ca_file: Option<PathBuf>,
+    agent: ureq::Agent,
+}
+
+impl Remote {
+    /// Checks the options, and does not connect yet.
+    pub fn new(options: &Options) -> Result<Self> {
+        let url = full_url(&options.server)?;
+        let is_encrypted = url.starts_with("https://");
+        if options.ca_file.is_some() && !is_encrypted {
+            return Err(failed(format!("certificates to trust were given, but {url} is not an https:// URL")));
+        }
+        let agent = http::agent(is_encrypted, options.ca_file.as_deref())?;
+        Ok(Self { url, token: token(options)?, ca_file: options.ca_file.clone(), agent })
+    }
+
+    pub fn url(&self) -> &str {
+        &self.url
+    }
+
+    pub fn client(&self) -> Result<Client> {
+        let builder = self.token.iter().fold(Client::builder(&self.url), |builder, token| builder.token(token));
+        Ok(self.ca_file.iter().fold(builder, |builder, file| builder.trust_file(file)).connect()?)
+    }
+}
+
+fn full_url(server: &str) -> Result<String> {
+    let (scheme, rest) = server.trim().split_once("://").unwrap_or(("http", server.trim()));
+    let (scheme, rest) = (scheme.to_ascii_lowercase(), rest.trim_end_matches('/'));
+    if !["http", "https"].contains(&scheme.as_str()) || rest.is_empty() || rest.contains(['@', '?', '#']) {
+        // It is not repeated, since it may have a password in it.
+        return Err(failed("the server's URL must be like http://HOST:PORT or https://HOST:PORT"));
+    }
+    Ok(format!("{scheme}://{rest}"))
+}
+
+/// There is no flag for the secret itself, which other users could read in the list of processes.
+fn token(options: &Options) -> Result<Option<String>> {
+    let secret = match (&options.token_file, std::env::var_os(TOKEN_VARIABLE)) {
+        (Some(file), _) => read_text(file)?,
+        (None, Some(secret)) if !secret.is_empty() => secret.to_string_lossy().into_owned(),
+        (None, _) => return Ok(None),
+    };
+    let secret = secret.trim();
+    if secret.is_empty() || !secret.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(failed("the token is empty, or has a space or a character that is not ASCII"));
+    }
+    Ok(Some(secret.into()))
+}

@@ -11,7 +11,7 @@ use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, Name, Pr
 use parking_lot::Mutex;
 use tokio::sync::mpsc;
 
-use crate::driver::{Call, Dialer, Driver, RawView, Replies, Runtime, Tasks, WebSocket};
+use crate::driver::{Call, Dialer, Driver, Gate, RawView, Replies, Runtime, Tasks, WebSocket};
 use crate::machine::Config;
 use crate::object::Inside;
 use crate::{ClientBuilder, Map, MapKey, MapValue, Statistics, Variables, ViewBuilder};
@@ -145,12 +145,25 @@ impl Client {
         variables: Variables,
         deadline: Time,
     ) -> Result<(RawView, Call)> {
+        self.open_raw_with_gate(component, config, variables, Arc::default(), deadline)
+    }
+
+    /// [`open_raw`](Self::open_raw) with a gate that outlives the view, and that no other is using.
+    #[doc(hidden)]
+    pub fn open_raw_with_gate(
+        &self,
+        component: &Name,
+        config: Config,
+        variables: Variables,
+        gate: Arc<Gate>,
+        deadline: Time,
+    ) -> Result<(RawView, Call)> {
         let mut drivers = self.shared.drivers.lock();
         if drivers.closed {
             return Err(closed());
         }
         let start = || Driver::start(component.clone(), self.shared.connector.clone(), self.tasks());
-        drivers.by_component.entry(component.clone()).or_insert_with(start).open(config, variables, deadline)
+        drivers.by_component.entry(component.clone()).or_insert_with(start).open(config, variables, gate, deadline)
     }
 
     pub(crate) fn tasks(&self) -> &Tasks {

@@ -18,7 +18,7 @@ use crate::{Event, Rejection, Status, Variables};
 /// The driver's side of a view.
 #[derive(Default)]
 pub(super) struct Attachment {
-    pub gate: Gate,
+    pub gate: Arc<Gate>,
     attention: Notify,
     closed: AtomicBool,
     /// What was still undelivered when the view closed.
@@ -68,13 +68,22 @@ pub struct RawView {
 }
 
 impl Driver {
-    pub fn open(self: &Arc<Self>, config: Config, variables: Variables, deadline: Time) -> Result<(RawView, Call)> {
+    pub fn open(
+        self: &Arc<Self>,
+        config: Config,
+        variables: Variables,
+        gate: Arc<Gate>,
+        deadline: Time,
+    ) -> Result<(RawView, Call)> {
         self.step(|state, now| {
             if state.has_left {
                 return Err(Error::new(ErrorKind::Closed, "the client is closed"));
             }
             let id = state.machine.open(config, variables, deadline, now);
-            let attachment = state.views.entry(id).or_default().clone();
+            let mut attachment = Attachment::default();
+            attachment.gate = gate;
+            let attachment = Arc::new(attachment);
+            state.views.insert(id, attachment.clone());
             Ok((RawView { driver: self.clone(), id, attachment }, state.await_call(id)))
         })
     }

@@ -34,3 +34,39 @@ need_rust_component() {
         rustup component add "$2"
     fi
 }
+
+# Prints the major version and the home of each JDK that can be found, oldest first.
+jdks() {
+    local home javac
+    javac="$(readlink -f "$(command -v javac || echo /)")"
+    for home in "${FLECC_NEWER_JDK:-}" "${JAVA_HOME:-}" "${javac%/bin/javac}" /usr/lib/jvm/* \
+        /Library/Java/JavaVirtualMachines/*/Contents/Home; do
+        if [ -x "$home/bin/javac" ] && [ -f "$home/release" ]; then
+            echo "$(sed -n 's/^JAVA_VERSION="\([0-9]*\).*/\1/p' "$home/release") $home"
+        fi
+    done | sort -n
+}
+
+# oldest_jdk_from VERSION
+oldest_jdk_from() {
+    jdks | awk -v least="$1" '$1 >= least && !found++ { sub(/^[0-9]+ /, ""); print }'
+}
+
+# Prints the home of the newest JDK, if it has virtual threads.
+newer_jdk() {
+    jdks | awk '$1 >= 21 { sub(/^[0-9]+ /, ""); home = $0 } END { print home }'
+}
+
+# Points JAVA_HOME at the oldest JDK that Flecc supports.
+need_java() {
+    [ -n "$(oldest_jdk_from 17)" ] || install_packages openjdk-17-jdk-headless || install_packages default-jdk-headless
+    need mvn maven
+    JAVA_HOME="$(oldest_jdk_from 17)"
+    export JAVA_HOME
+    jdks | grep '^17 ' >/dev/null || echo "WARNING: NO JDK 17 WAS FOUND, SO $JAVA_HOME STANDS IN FOR IT." >&2
+}
+
+# Maven on the Java binding, with the native library that `cargo test` shares.
+maven() {
+    mvn --batch-mode --no-transfer-progress -f bindings/java -Dflecc.cargo.profile=dev "$@"
+}

@@ -1,0 +1,32 @@
+package io.flecc;
+
+import static java.util.Objects.requireNonNull;
+
+import com.fasterxml.jackson.databind.ObjectMapper;
+import java.lang.reflect.Type;
+import java.math.BigDecimal;
+import org.jspecify.annotations.Nullable;
+
+/** Turns values into JSON text and back. It must be safe for use by many threads, and must not call Flecc. */
+public interface Codec {
+    /**
+     * Returns the default codec, for records, POJOs, collections and {@code java.time}. It rounds no number: a decimal
+     * of no stated type is a {@link BigDecimal}, and a fraction is not an integer. It refuses a field that the type
+     * lacks, which writing the value back would drop.
+     */
+    static Codec jackson() {
+        return JacksonCodec.DEFAULT;
+    }
+
+    /** Returns a codec that uses your own mapper, with its settings as they are. */
+    static Codec jackson(ObjectMapper mapper) {
+        return new JacksonCodec(requireNonNull(mapper, "mapper"));
+    }
+
+    /** Returns the value's JSON text. */
+    String encode(Object value) throws Exception;
+
+    /** Returns a new instance of {@code type}, which shares nothing mutable with any other. */
+    @Nullable
+    Object decode(String json, Type type) throws Exception;
+}

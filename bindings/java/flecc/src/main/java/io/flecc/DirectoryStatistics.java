@@ -1,0 +1,34 @@
+package io.flecc;
+
+/** Totals over all components since a directory was opened. Only Flecc implements this. */
+public interface DirectoryStatistics {
+    /** Returns the connections to components that are open now. */
+    long connections();
+
+    /** Returns the messages from clients, other than lease renewals. */
+    long messagesIn();
+
+    /** Returns the messages to clients, other than answers to lease renewals. */
+    long messagesOut();
+
+    /** Returns the lease renewals received. */
+    long renewals();
+
+    /** Returns the grants given. */
+    long grants();
+
+    /** Returns the recalls sent. */
+    long recalls();
+
+    /** Returns the pulls answered. */
+    long pulls();
+
+    /** Returns the items and deletions sent with pulls and grants. */
+    long itemsOut();
+
+    /** Returns the pushes committed. A repeated push counts once. */
+    long commits();
+
+    /** Returns the pushes answered with a failure. */
+    long rejections();
+}

@@ -1,0 +1,45 @@
+package io.flecc;
+
+import java.time.Duration;
+import java.util.Collection;
+import java.util.Map;
+import java.util.concurrent.ConcurrentMap;
+
+/**
+ * A coherent map over one property, which needs no hooks.
+ *
+ * <p>Each method is one section over the keys that it names, so in strong mode it is atomic among all processes, and
+ * takes a grant on those keys alone. That includes {@code compute}, {@code merge} and {@code putAll}. A function runs at
+ * most once, on the caller's thread, and must not call Flecc; if it throws, nothing changes. {@code size}, {@code
+ * clear}, {@code replaceAll}, iteration and the like are sections over the whole view. An iterator goes over a snapshot,
+ * and its removals write through, one section each.
+ *
+ * <p><b>Values that a read returns are shared</b> by all readers of this map, so never change them: use immutable
+ * types, or {@code compute}, whose function gets a private copy. What is put is copied.
+ *
+ * <p>Null keys and values are refused, and so is a key of another class, such as an {@code Integer} for a {@code Long}.
+ * A stored value that is not a {@code V} fails the calls that need it; {@code put} and {@code remove} replace it and
+ * return null. Any method may block and fail as a {@link View}'s sections do.
+ *
+ * @param <K> {@link Long} or {@link String}
+ * @param <V> the type of the values
+ */
+public interface FleccMap<K, V> extends ConcurrentMap<K, V>, ViewControl {
+    /** Returns those of the keys that are present, with their values, all as of one moment. */
+    Map<K, V> getAll(Collection<? extends K> keys);
+
+    /** Returns every entry in the view, all as of one moment. */
+    Map<K, V> snapshot();
+
+    /**
+     * Reads and changes several entries as one group. The section gets a map with private copies of those that are
+     * present, and may change, put or remove any of {@code keys}.
+     *
+     * @return the entries as the section left them
+     */
+    <X extends Exception> Map<K, V> updateAll(Collection<? extends K> keys, SectionAction<Map<K, V>, X> section)
+            throws X;
+
+    /** Returns another handle to this map, whose calls wait this long at most. */
+    FleccMap<K, V> withTimeout(Duration timeout);
+}

@@ -1,0 +1,71 @@
+package io.flecc;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.List;
+
+/** The application's object with its hooks and variables. Whoever calls these has the object to itself. */
+final class HookedObject<T> {
+    /** A call into the application. */
+    interface Hook {
+        void run() throws Exception;
+    }
+
+    final T object;
+    final Codec codec;
+    private final Hooks.Extract<? super T> extract;
+    private final Hooks.Merge<? super T> merge;
+    private final Variables supplied;
+    private Variables variables;
+
+    HookedObject(
+            T object, Hooks.Extract<? super T> extract, Hooks.Merge<? super T> merge, Variables supplied, Codec codec) {
+        this.object = requireNonNull(object, "object");
+        this.extract = requireNonNull(extract, "extract");
+        this.merge = requireNonNull(merge, "merge");
+        this.supplied = supplied;
+        this.variables = supplied;
+        this.codec = codec;
+    }
+
+    static void guard(String name, Hook hook) {
+        try {
+            hook.run();
+        } catch (Exception cause) {
+            if (cause instanceof InterruptedException) {
+                Thread.currentThread().interrupt();
+            }
+            throw new NotCommittedException(ErrorKind.HOOK, "the " + name + " hook failed: " + cause, cause);
+        }
+    }
+
+    Image extract(PropertySet scope) {
+        Image image = new Image(codec);
+        guard("extract", () -> extract.extract(object, scope, image));
+        return image;
+    }
+
+    void merge(Reader items) {
+        List<Item> list = items.list(item -> Item.read(item, codec));
+        if (!list.isEmpty()) {
+            guard("merge", () -> merge.merge(object, list));
+        }
+    }
+
+    void writeVariables(Writer out) {
+        variables.write(out);
+    }
+
+    /**
+     * Reads the members that {@code triggers} name from now on, and with {@code keep} the present ones too. Returns the
+     * variables' values; if those cannot be read, nothing changes.
+     */
+    Writer bind(Triggers triggers, boolean keep) {
+        Variables base = keep ? variables : supplied;
+        // A map's own workings are no variables.
+        Variables bound = object instanceof MapEntries ? base : base.withMembers(object, triggers);
+        Writer values = new Writer().with(bound::write);
+        variables = bound;
+        return values;
+    }
+}

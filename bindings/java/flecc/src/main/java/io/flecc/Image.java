@@ -1,0 +1,85 @@
+package io.flecc;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.stream.Collectors;
+
+/**
+ * What an extract hook fills in: items and explicit deletions. A view's item that is left out is unchanged, unless the
+ * image is {@linkplain #markComplete marked complete}. Items outside the scope that was asked for are ignored.
+ */
+public final class Image {
+    private final List<Item> items = new ArrayList<>();
+    private final Codec codec;
+    private boolean complete;
+
+    Image(Codec codec) {
+        this.codec = codec;
+    }
+
+    /** Adds an item, and encodes its value at once. */
+    public void put(String property, long key, Object value) {
+        put(property, Key.of(key), value);
+    }
+
+    /** Adds an item, and encodes its value at once. */
+    public void put(String property, String key, Object value) {
+        put(property, Key.of(key), value);
+    }
+
+    /** Adds an item, and encodes its value at once. */
+    public void put(String property, Key key, Object value) {
+        add(Item.encode(property, key, value, codec));
+    }
+
+    /** Adds an item whose value is JSON text already. */
+    public void putJson(String property, Key key, String json) {
+        add(new Item(property, key, 0, requireNonNull(json, "json"), codec));
+    }
+
+    /** Says that an item no longer exists. */
+    public void delete(String property, long key) {
+        delete(property, Key.of(key));
+    }
+
+    /** Says that an item no longer exists. */
+    public void delete(String property, String key) {
+        delete(property, Key.of(key));
+    }
+
+    /** Says that an item no longer exists. */
+    public void delete(String property, Key key) {
+        add(new Item(property, key, 0, null, codec));
+    }
+
+    /** Says that the image has every item in the scope, so that those left out are deleted. */
+    public void markComplete() {
+        complete = true;
+    }
+
+    void add(Item item) {
+        items.add(item);
+    }
+
+    /** The items that are present, in a form that can be compared whatever their order. */
+    Set<String> contents() {
+        return items.stream()
+                .filter(item -> !item.isAbsent())
+                .map(Item::toString)
+                .collect(Collectors.toSet());
+    }
+
+    void write(Writer out) {
+        out.flag(complete).count(items.size());
+        for (Item item : items) {
+            try {
+                out.text(item.property()).key(item.key()).optional(item.json(), Writer::text);
+            } catch (NotCommittedException refused) {
+                throw FleccException.of(refused.kind(), item.address() + ": " + refused.getMessage());
+            }
+        }
+    }
+}

@@ -36,17 +36,30 @@ pub(crate) struct Connections {
     patience: Duration,
     admitted: Arc<Semaphore>,
     surplus: Arc<Semaphore>,
+    /// Each request has a handle on this until its response has ended.
+    exchanges: Arc<()>,
 }
 
 impl Connections {
     pub fn new(settings: &ServerSettings) -> Self {
         let limit = settings.max_connections.min(Semaphore::MAX_PERMITS);
         let [admitted, surplus] = [limit, MOST_SURPLUS].map(|count| Arc::new(Semaphore::new(count)));
-        Self { limit, patience: settings.idle_timeout, admitted, surplus }
+        Self { limit, patience: settings.idle_timeout, admitted, surplus, exchanges: Arc::default() }
     }
 
     pub fn count(&self) -> usize {
         self.limit - self.admitted.available_permits()
+    }
+
+    pub fn begin_exchange(&self) -> Arc<()> {
+        self.exchanges.clone()
+    }
+
+    /// Ends when no response is under way.
+    pub async fn quiet(&self) {
+        while Arc::strong_count(&self.exchanges) > 1 {
+            rt::time::sleep(Duration::from_millis(2)).await;
+        }
     }
 
     /// Gives a new connection its [`Slot`], and a second handle on its socket as an `Rc<TcpStream>`:
@@ -132,8 +145,8 @@ impl Deadline {
         Payload::Stream { payload: chunks.boxed_local() }
     }
 
-    pub fn watch_response(self: Rc<Self>, body: BoxBody) -> BoxBody {
-        BoxBody::new(Watched { body, deadline: self })
+    pub fn watch_response(self: Rc<Self>, body: BoxBody, exchange: Arc<()>) -> BoxBody {
+        BoxBody::new(Watched { body, deadline: self, _exchange: exchange })
     }
 }
 
@@ -145,6 +158,7 @@ fn time_for(chunk: &Bytes) -> Duration {
 struct Watched {
     body: BoxBody,
     deadline: Rc<Deadline>,
+    _exchange: Arc<()>,
 }
 
 impl MessageBody for Watched {

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use actix_web::body::{BoxBody, MessageBody};
 use actix_web::dev::{ServiceRequest, ServiceResponse};
-use actix_web::http::{ConnectionType, Method, StatusCode};
+use actix_web::http::{ConnectionType, Method};
 use actix_web::middleware::Next;
 use actix_web::{HttpMessage, web};
 use flecc_protocol::transport::NATIVE_PATH;
@@ -23,7 +23,7 @@ pub(crate) async fn pass(
     mut request: ServiceRequest,
     next: Next<impl MessageBody + 'static>,
 ) -> actix_web::Result<ServiceResponse<BoxBody>> {
-    let arrived = Instant::now();
+    let (arrived, exchange) = (Instant::now(), endpoint.connections.begin_exchange());
     // A connection has no slot if the process is out of file descriptors.
     let slot = request.conn_data::<Slot>();
     let (is_surplus, deadline) = (slot.is_none_or(|slot| slot.is_surplus), slot.map(|slot| slot.deadline.clone()));
@@ -37,7 +37,7 @@ pub(crate) async fn pass(
     }
     let verdict = match is_surplus && request.path() != HEALTH_PATH {
         true => Err(too_many_connections(endpoint.settings.max_connections)),
-        false => endpoint.sites.check(request.request()),
+        false => endpoint.sites.check(request.request()).and_then(|()| check_renewal(&endpoint, &request)),
     };
     let mut response = match verdict {
         // Handlers' errors are responses by now, so nothing that is routed fails here.
@@ -49,9 +49,20 @@ pub(crate) async fn pass(
     }
     record(&endpoint, &response, arrived.elapsed());
     Ok(match deadline {
-        Some(deadline) => response.map_body(|_, body| deadline.watch_response(body)),
+        Some(deadline) => response.map_body(|_, body| deadline.watch_response(body, exchange)),
         None => response,
     })
+}
+
+/// A stop waits one lease term for open sections, so from then on none may grow longer.
+fn check_renewal(endpoint: &Endpoint, request: &ServiceRequest) -> Result<(), Problem> {
+    let is_renewal = request.method() == Method::POST && request.path().ends_with("/renew");
+    match is_renewal && !endpoint.directory.is_serving() {
+        true => {
+            Err(Error::new(ErrorKind::Disconnected, "the server is stopping: commit or abandon the section").into())
+        }
+        false => Ok(()),
+    }
 }
 
 fn too_many_connections(limit: usize) -> Problem {
@@ -60,7 +71,7 @@ fn too_many_connections(limit: usize) -> Problem {
 
 /// A path holds ids and keys, and a query may hold a token, so only the route's pattern is kept.
 fn record(endpoint: &Endpoint, response: &ServiceResponse, elapsed: Duration) {
-    let (request, status): (_, StatusCode) = (response.request(), response.status());
+    let (request, status) = (response.request(), response.status());
     let route = request.match_pattern();
     let route = route.as_deref().unwrap_or("other");
     let method = match *request.method() {

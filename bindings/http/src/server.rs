@@ -25,6 +25,9 @@ use crate::{ServerSettings, api, gate, native};
 /// How long a stop waits for the workers to let go of their connections.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// How long a stop waits for the last responses, once the directory has shut down.
+const FAREWELL_TIMEOUT: Duration = Duration::from_secs(1);
+
 /// The longest that a TLS handshake, and then a connection's first request head, may take.
 const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
 
@@ -99,7 +102,8 @@ impl Server {
     }
 
     /// Frees the port and breaks every connection, blocking until that is done. The directory runs
-    /// on. To part with clients in good order, call [`Directory::shutdown`] first.
+    /// on. To part with clients in good order, call [`Directory::shutdown`] first: responses that are
+    /// under way then get up to a second to end.
     pub fn stop(&self) {
         let mut running = self.running.lock();
         let Some(Running { stop, thread, released }) = running.take() else { return };
@@ -128,7 +132,7 @@ async fn serve(
     stopped: oneshot::Receiver<Infallible>,
 ) {
     let (connections, tls) = (endpoint.connections.clone(), endpoint.settings.tls.clone());
-    let idle_timeout = endpoint.settings.idle_timeout;
+    let (idle_timeout, parting) = (endpoint.settings.idle_timeout, endpoint.clone());
     let host = match api::Host::start(&endpoint) {
         Ok(host) => host,
         Err(cause) => return drop(report.send(Err(io::Error::other(cause)))),
@@ -169,6 +173,9 @@ async fn serve(
     let handle = server.handle();
     rt::spawn(async move {
         let _ = stopped.await;
+        if !parting.directory.is_serving() {
+            let _ = rt::time::timeout(FAREWELL_TIMEOUT, parting.connections.quiet()).await;
+        }
         handle.stop(false).await;
     });
     if let Err(error) = server.await {

@@ -252,7 +252,7 @@ impl DirectoryManager {
     /// Recalls everything, which collects deferred changes, and grants nothing from then on.
     /// [`Effect::Drained`] follows, after which a restart need not wait for leases.
     pub fn drain(&mut self, now: Time) {
-        self.step(now, |this| this.enqueue(None, this.schema.everything(), Access::Write, Purpose::Drain));
+        self.step(now, Self::start_drain);
     }
 
     /// The next thing to do.

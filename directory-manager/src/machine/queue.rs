@@ -116,6 +116,17 @@ impl DirectoryManager {
         self.queue.push(Waiter { origin, purpose, scope, access, stage: Stage::Arrived });
     }
 
+    /// A drain has one lease term in all, so it cannot wait its turn behind one section after another.
+    /// Those who wanted a grant ask again on their next connection, as those behind the drain do.
+    pub(super) fn start_drain(&mut self) {
+        self.withdraw(|waiter| waiter.request().is_some());
+        let everything = self.schema.everything();
+        for view in self.grants.readers.overlapping(&everything) {
+            self.recall(view, self.grants.readers.all_of(view), false);
+        }
+        self.enqueue(None, everything, Access::Write, Purpose::Drain);
+    }
+
     /// Drops waiters without an answer, and says how many.
     pub(super) fn withdraw(&mut self, unwanted: impl Fn(&Waiter) -> bool) -> usize {
         let gone: Vec<_> = self.queue.waiters.extract_if(.., |_, waiter| unwanted(waiter)).collect();

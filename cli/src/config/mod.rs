@@ -15,7 +15,7 @@ use std::time::Duration;
 use clap::Args;
 use clap::builder::BoolishValueParser;
 use flecc_directory::{ComponentSpec, Settings};
-use flecc_http::{ServerSettings, Tls};
+use flecc_http::{ApiSettings, ServerSettings, Tls};
 use serde::Deserialize;
 
 use self::components::ComponentTable;
@@ -76,9 +76,30 @@ struct File {
     allowed_origins: Vec<String>,
     max_connections: Option<usize>,
     idle_timeout: Option<Span>,
+    api: ApiTable,
     tls: Option<TlsFiles>,
     tokens: BTreeMap<String, TokenTable>,
     components: BTreeMap<String, ComponentTable>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct ApiTable {
+    view_idle_timeout: Option<Span>,
+    max_views: Option<usize>,
+    max_waiting_requests: Option<usize>,
+    page_bytes: Option<usize>,
+    item_cache_bytes: Option<usize>,
+}
+
+impl ApiTable {
+    fn apply(&self, api: &mut ApiSettings) {
+        api.view_idle_timeout = self.view_idle_timeout.map_or(api.view_idle_timeout, |span| span.0);
+        api.max_views = self.max_views.unwrap_or(api.max_views);
+        api.max_waiting_requests = self.max_waiting_requests.unwrap_or(api.max_waiting_requests);
+        api.page_bytes = self.page_bytes.unwrap_or(api.page_bytes);
+        api.item_cache_bytes = self.item_cache_bytes.unwrap_or(api.item_cache_bytes);
+    }
 }
 
 #[derive(Deserialize)]
@@ -185,6 +206,7 @@ impl File {
         server.allowed_origins = take(&mut self.allowed_origins);
         server.max_connections = self.max_connections.unwrap_or(server.max_connections);
         server.idle_timeout = self.idle_timeout.map_or(server.idle_timeout, |span| span.0);
+        self.api.apply(&mut server.api);
         Ok(server)
     }
 }

@@ -104,6 +104,8 @@ fn a_mistake_is_named_and_no_secret_is_quoted() {
         ("allowed_origins = ['https://shop.example/cart']", "is not an origin"),
         ("allowed_hosts = ['flecc.example:7420']", "is not a name without a port"),
         ("max_connections = 0", "max_connections is 0"),
+        ("api.max_views = 0", "api.max_views cannot be 0"),
+        ("api.view_idle_timeout = '0s'", "api.view_idle_timeout cannot be 0"),
         ("idle_timeout = '0s'", "idle_timeout is 0ns"),
         ("log = 'verbose'", "the setting log is \"verbose\""),
         ("tls = { certificate = 'a.crt', key = 'a.key' }", "cannot use the TLS certificate a.crt"),

@@ -7,7 +7,7 @@ use std::time::Duration;
 use flecc::blocking::Client;
 use flecc_tests::eventually;
 
-use crate::support::Guarded;
+use crate::support::{Guarded, Reply};
 
 const IMPATIENT: Duration = Duration::from_millis(500);
 
@@ -59,4 +59,42 @@ fn a_quiet_websocket_outlives_the_idle_timeout() {
     (0..3).for_each(|_| await_end(&mut site.http().socket()));
     assert_eq!(flights.get(&1).unwrap(), Some(5));
     assert_eq!(site.directory.statistics().messages_in, messages, "it has reconnected");
+}
+
+#[test]
+fn a_body_that_trickles_is_cut() {
+    let site = Guarded::start(|settings| settings.idle_timeout = IMPATIENT);
+    let mut socket = site.http().socket();
+    let head =
+        "PUT /v1/components/airline/items/flights/1 HTTP/1.1\r\nHost: localhost\r\nContent-Length: 999999\r\n\r\n";
+    socket.write_all(head.as_bytes()).unwrap();
+    trickle_until_cut(&mut socket);
+}
+
+#[test]
+fn a_peer_that_does_not_read_is_cut() {
+    let site = Guarded::start(|settings| (settings.idle_timeout, settings.max_connections) = (IMPATIENT, 1));
+    let mut socket = site.http().socket();
+    socket.set_write_timeout(Some(flecc_tests::PATIENCE)).unwrap();
+    let requests = "GET /metrics HTTP/1.1\r\nHost: localhost\r\n\r\n".repeat(100);
+    let error = std::iter::repeat_with(|| socket.write_all(requests.as_bytes())).find_map(Result::err).unwrap();
+    assert!(matches!(error.kind(), ErrorKind::ConnectionReset | ErrorKind::BrokenPipe), "{error}");
+    eventually("its place is free", || site.http().get("/readyz").status == 200);
+}
+
+#[test]
+fn a_quiet_event_stream_and_a_request_that_waits_its_turn_outlive_the_idle_timeout() {
+    let site = Guarded::start(|settings| settings.idle_timeout = IMPATIENT);
+    let (http, view) = (site.http(), r#"{"name": "v", "mode": "strong", "properties": {"flights": "all"}}"#);
+    let view = http.send("POST /v1/components/airline/views", view).id();
+    http.send(&format!("POST /v1/views/{view}/sections"), r#"{"access": "write"}"#).id();
+    let (_, mut events) = http.open(&format!("GET /v1/views/{view}/events"), "");
+    let mut waiting = http.start("PUT /v1/components/airline/items/flights/1", "5");
+    (0..3).for_each(|_| await_end(&mut http.socket()));
+
+    http.send(&format!("DELETE /v1/views/{view}"), "");
+    assert_eq!(Reply::read(&mut waiting).status, 200);
+    let mut heard = String::new();
+    events.read_to_string(&mut heard).unwrap();
+    assert!(heard.contains("event: closed"), "{heard}");
 }

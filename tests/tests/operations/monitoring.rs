@@ -54,18 +54,26 @@ fn the_most_detailed_log_is_json_with_each_request_and_no_secret_or_id() {
     let mut served = Served::start(&mut serve(folder.path()));
     let client = flecc::blocking::Client::builder(&served.url).token(secret("root")).connect().unwrap();
     client.view("airline", PropertySet::item("flights", 1)).open_map::<i64, u32>().unwrap().insert(1, 5).unwrap();
+    let (root, view) =
+        (served.http().token("root"), r#"{"name": "v", "mode": "weak", "properties": {"flights": "all"}}"#);
+    let view = root.send("POST /v1/components/airline/views", view).id();
+    let section = root.send(&format!("POST /v1/views/{view}/sections"), r#"{"access": "read"}"#).id();
+    root.send(&format!("POST /v1/sections/{section}/commit"), "malformed");
+    root.get(&format!("/v1/sections/{section}/no-such-route"));
+    served.http().get(&format!("/v1/views/{view}/events?access_token={}", secret("root")));
     served.http().token("unknown").get("/metrics");
     served.http().get(&format!("/{}?access_token={}", secret("root"), secret("root")));
     served.process.terminate();
     assert!(served.process.wait().success());
 
     let log = log(folder.path());
-    assert!(!log.contains(&secret("")), "{log}");
+    assert!([secret(""), view, section].iter().all(|hidden| !log.contains(hidden)), "{log}");
     let lines: Vec<Value> = log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     let has = |route: &str, status: u16, token: Option<&str>| {
         lines
             .iter()
             .any(|line| line["route"] == route && line["status"] == status && line["token_name"].as_str() == token)
     };
+    assert!(has("/v1/views/{id}/events", 200, Some("root")), "{log}");
     assert!(has("/v1/native", 101, Some("root")) && has("/metrics", 401, None) && has("other", 404, None), "{log}");
 }

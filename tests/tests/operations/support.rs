@@ -133,7 +133,7 @@ pub struct Reply {
 }
 
 impl Reply {
-    /// Reads the head, and the body if that has a length.
+    /// Reads the head, and the body unless it is an event stream's.
     pub fn read(socket: &mut impl BufRead) -> Self {
         let mut head = String::new();
         while !head.ends_with("\r\n\r\n") {
@@ -141,8 +141,19 @@ impl Reply {
         }
         let mut reply = Self { status: head[9..12].parse().unwrap(), head: head.to_lowercase(), body: String::new() };
         let length = reply.header("content-length").map_or(0, |length| length.parse().unwrap());
-        socket.take(length).read_to_string(&mut reply.body).unwrap();
+        let mut body = Vec::new();
+        socket.take(length).read_to_end(&mut body).unwrap();
+        if reply.header("transfer-encoding").is_some() && reply.header("content-type") != Some("text/event-stream") {
+            // With the sizes of its chunks left in.
+            while !body.ends_with(b"\r\n0\r\n\r\n") && socket.read_until(b'\n', &mut body).unwrap() > 0 {}
+        }
+        reply.body = String::from_utf8_lossy(&body).into();
         reply
+    }
+
+    #[track_caller]
+    pub fn id(&self) -> String {
+        self.json()["id"].as_str().unwrap_or_else(|| panic!("{self:?}")).into()
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {
@@ -186,14 +197,18 @@ impl Http {
     }
 
     /// `line` is a method and a path.
-    pub fn open(&self, line: &str, body: &str) -> (Reply, BufReader<TcpStream>) {
+    pub fn start(&self, line: &str, body: &str) -> BufReader<TcpStream> {
         let (mut socket, Self { host, headers, .. }) = (self.socket(), self);
         let kind = if headers.contains("Content-Type") { "" } else { "Content-Type: application/json\r\n" };
         let length = body.len();
         let request =
             format!("{line} HTTP/1.1\r\nHost: {host}\r\n{headers}{kind}Content-Length: {length}\r\n\r\n{body}");
         socket.write_all(request.as_bytes()).unwrap();
-        let mut socket = BufReader::new(socket);
+        BufReader::new(socket)
+    }
+
+    pub fn open(&self, line: &str, body: &str) -> (Reply, BufReader<TcpStream>) {
+        let mut socket = self.start(line, body);
         (Reply::read(&mut socket), socket)
     }
 

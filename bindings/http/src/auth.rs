@@ -28,7 +28,6 @@ pub(crate) struct Caller {
     token: Arc<Token>,
 }
 
-#[allow(dead_code, reason = "the routes that need these are on their way")]
 impl Caller {
     fn new(token: Token) -> Self {
         Self { identity: Identity(short_hash(token.name().as_bytes())), token: Arc::new(token) }

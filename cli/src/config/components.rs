@@ -52,10 +52,20 @@ impl TryFrom<i64> for Entry {
     }
 }
 
-impl From<ComponentTable> for ComponentSpec {
-    fn from(table: ComponentTable) -> Self {
-        let properties = table.properties.into_iter();
-        let spec = properties.fold(Self::new(), |spec, (name, own)| spec.property_with_merge(name, own.key, own.merge));
-        table.static_conflicts.into_iter().fold(spec, |spec, (a, b, entry)| spec.static_conflict(a, b, entry.0))
+impl ComponentTable {
+    pub fn into_spec(self, component: &str) -> Result<ComponentSpec, String> {
+        let mut spec = ComponentSpec::new();
+        for (name, Property { key, merge }) in self.properties {
+            spec = spec.property_with_merge(name, key, merge);
+        }
+        for (a, b, Entry(entry)) in &self.static_conflicts {
+            spec = spec.static_conflict(a.as_str(), b.as_str(), *entry);
+        }
+        // An entry that is not in force has been overruled by a later one.
+        let mut entries = self.static_conflicts.into_iter().map(|(a, b, entry)| (a.into(), b.into(), entry.0));
+        match entries.find(|(a, b, entry)| spec.static_entry(a, b) != *entry) {
+            Some((a, b, _)) => Err(format!("component {component:?}: the static map has two entries for {a:?}, {b:?}")),
+            None => Ok(spec),
+        }
     }
 }

@@ -160,6 +160,8 @@ impl Config {
         server.allowed_hosts = flags.allowed_hosts.unwrap_or(file.allowed_hosts);
         let listen = flags.listen.or(file.listen).map_or((Ipv4Addr::LOCALHOST, DEFAULT_PORT).into(), |listen| listen.0);
         server.check(listen)?;
+        let components =
+            file.components.into_iter().map(|(name, table)| table.into_spec(&name).map(|spec| (name, spec)));
         let data_dir = flags.data_dir.or(file.data_dir.map(|data_dir| folder.join(data_dir)));
         let filter = flags.log.filter(|log| !log.is_empty()).or(file.log).unwrap_or_else(|| DEFAULT_LOG.into());
         Ok(Self {
@@ -167,7 +169,7 @@ impl Config {
             data_dir: data_dir.unwrap_or_else(|| DEFAULT_DATA_DIR.into()),
             settings,
             server,
-            components: file.components.into_iter().map(|(name, table)| (name, table.into())).collect(),
+            components: components.collect::<Result<_, _>>()?,
             log: Log { filter, format: flags.log_format.unwrap_or(file.log_format) },
         })
     }

@@ -111,6 +111,7 @@ fn a_mistake_is_named_and_no_secret_is_quoted() {
         ("tls = { certificate = 'a.crt', key = 'a.key' }", "cannot use the TLS certificate a.crt"),
         ("[components.c.properties]\np.key = 'number'", "line 2"),
         ("[components.c]\nproperties.p.key = 'string'\nstatic_conflicts = [['a', 'b', 2]]", "line 3"),
+        ("[components.c]\nproperties = {}\nstatic_conflicts = [['a', 'b', 1], ['b', 'a', 0]]", "two entries"),
     ] {
         let folder = configured(text.replace('$', &secret("HUSH")));
         let cause = failure(folder.path(), &mut serve(folder.path()));

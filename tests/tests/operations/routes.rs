@@ -2,9 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use flecc::PropertySet;
+use flecc_http::{Level, Rights, Token};
 use serde_json::json;
 
-use crate::support::{Guarded, Http, Reply, secret};
+use crate::support::{Guarded, Http, Reply, secret, tokens};
 
 const TOKENS: [&str; 10] =
     ["none", "unknown", "elsewhere", "confined-reader", "confined", "reader", "writer", "admin", "scraper", "root"];
@@ -139,4 +141,14 @@ fn only_an_event_stream_takes_its_token_from_the_query() {
         let reply = get(path, "root");
         assert_eq!((reply.status, reply.header("www-authenticate")), (401, Some("bearer realm=\"flecc\"")));
     }
+}
+
+#[test]
+fn a_set_with_keys_of_the_wrong_type_exports_nothing() {
+    let rights = Rights::new(Level::Read).within(PropertySet::of("flights", ..="9"));
+    let typo = Token::new("typo", &secret("typo")).unwrap().allow_all(rights);
+    let site = Guarded::start(|settings| settings.tokens = [tokens(), vec![typo]].concat());
+    site.client("root").map::<i64, String>("airline", "flights").unwrap().insert(10, HIDDEN.into()).unwrap();
+    let export = |token| site.http().token(token).get("/v1/admin/components/airline/export/flights").body;
+    assert_eq!(["root", "typo"].map(|token| export(token).contains(HIDDEN)), [true, false]);
 }

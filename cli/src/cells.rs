@@ -80,6 +80,12 @@ fn may_be_formula(text: &str) -> bool {
     text.starts_with(['\t', '\r', '\n']) || text.trim_start().starts_with(['=', '+', '-', '@', '＝', '＋', '－', '＠'])
 }
 
+/// Whether a spreadsheet that expects semicolons or tabs, and so cuts through the quotes, would find
+/// a formula further on in the text.
+pub(crate) fn hides_formula(text: &str) -> bool {
+    text.split([';', '\t', '\n']).skip(1).any(may_be_formula)
+}
+
 /// Puts an apostrophe before text that a spreadsheet might run.
 pub(crate) fn guard(text: &str) -> Cow<'_, str> {
     if may_be_formula(text) { format!("'{text}").into() } else { text.into() }

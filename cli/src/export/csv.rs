@@ -10,7 +10,7 @@ use flecc_tabular::plain_name;
 use serde_json::value::RawValue;
 
 use super::Exported;
-use crate::cells::{CellType, KEY_COLUMN, VALUE_COLUMN, guard, is_local_number, reads_as_literal};
+use crate::cells::{CellType, KEY_COLUMN, VALUE_COLUMN, guard, hides_formula, is_local_number, reads_as_literal};
 use crate::exit::{Result, failed};
 use crate::fields::Fields;
 
@@ -18,9 +18,11 @@ use crate::fields::Fields;
 const MOST_COLUMNS: usize = 1000;
 const NAME_BYTES: usize = 100;
 
-/// Whether an import would take a cell with this text for the same text.
+/// Whether a cell with this text is safe, and an import would take it for the same text.
 fn fits_a_cell(text: &str) -> bool {
-    !text.is_empty() && !text.contains(|character: char| character.is_control() && !"\t\n".contains(character))
+    !text.is_empty()
+        && !hides_formula(text)
+        && !text.contains(|character: char| character.is_control() && !"\t\n".contains(character))
 }
 
 fn fits_the_header(name: &str) -> bool {
@@ -85,6 +87,8 @@ impl Column {
     fn cell(&self, value: &RawValue) -> Result<String> {
         Ok(match value.get() {
             json if !self.holds_json() => quoted(&guard(&serde_json::from_str::<String>(json).map_err(failed)?)),
+            // In JSON, a semicolon can only be in a string, and a bare tab only between values.
+            json if hides_formula(json) => quoted(&json.replace(';', "\\u003b").replace('\t', " ")),
             json if json.starts_with(['"', '[', '{']) => quoted(json),
             json => json.into(),
         })

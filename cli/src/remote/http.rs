@@ -43,7 +43,6 @@ pub(super) fn agent(is_encrypted: bool, ca_file: Option<&Path>) -> Result<Agent>
         .http_status_as_error(false)
         .max_idle_connections(0)
         .timeout_connect(Some(CONNECT_TIMEOUT))
-        .timeout_per_read(Some(SILENCE))
         .timeout_per_write(Some(SILENCE));
     Ok(config.build().into())
 }
@@ -98,6 +97,9 @@ impl Remote {
     pub fn send(&self, request: request::Builder, body: impl AsSendBody) -> Result<Response<Body>> {
         let changes = request.method_ref() != Some(&Method::GET);
         let request = request.body(body).map_err(|cause| failed(format!("cannot ask {}: {cause}", self.url)))?;
+        // A restore is silent for as long as it takes to clear the old data.
+        let silence = (request.method() != Method::POST).then_some(SILENCE);
+        let request = self.agent.configure_request(request).timeout_per_read(silence).build();
         let (head, body) = self.agent.run(request).map_err(|cause| self.unreached(&cause, changes))?.into_parts();
         if head.status.is_success() {
             return Ok(Response::from_parts(head, body));

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use crate::bench::*;
 
-const AWKWARD: [&str; 26] = [
+const AWKWARD: [&str; 28] = [
     "007",
     "1e5",
     "true",
@@ -30,6 +30,8 @@ const AWKWARD: [&str; 26] = [
     "cr\r\nlf",
     "nul\0\u{1b}[2J",
     "id",
+    "a;=cmd;b",
+    "a\n@cmd",
     "12,5",
     "9E3286",
     "Zürich 😀\u{a0}",
@@ -61,6 +63,7 @@ fn round_trip(bench: &Bench, property: &str, items: &[(&str, String)]) -> String
     for ((_, before), after) in sorted.iter().zip(copy.lines()) {
         assert!(Value::parse(before).unwrap().same_json(&Value::parse(after).unwrap()), "{before}\n{after}\n{csv}");
     }
+    assert!(!csv.contains(";=") && !csv.contains("\n@"), "{csv}");
     let table = Table::open(Text::new(csv.as_bytes()), &[]).unwrap();
     for row in [table.header().clone()].into_iter().chain(table.map(Result::unwrap)) {
         let may_run =

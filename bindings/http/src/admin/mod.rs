@@ -8,14 +8,25 @@ mod views;
 use actix_web::http::Method;
 use actix_web::{Route, web};
 use flecc_protocol::{Error, ErrorKind, Result};
-use utoipa::OpenApi;
+use utoipa::{Modify, OpenApi};
 
 use crate::api::add_resource;
 
 /// This part of the OpenAPI document.
 #[derive(OpenApi)]
-#[openapi(paths(status::get_status, views::list_views, archive::export, archive::back_up, archive::restore))]
+#[openapi(paths(status::get_status, views::list_views, archive::export, archive::back_up, archive::restore), modifiers(&ParameterLists))]
 pub(crate) struct Specification;
+
+/// Gives every operation a list of parameters, to which the whole document adds its own.
+struct ParameterLists;
+
+impl Modify for ParameterLists {
+    fn modify(&self, document: &mut utoipa::openapi::OpenApi) {
+        for operation in document.paths.paths.values_mut().filter_map(|path| path.get.as_mut()) {
+            operation.parameters.get_or_insert_default();
+        }
+    }
+}
 
 pub(crate) fn routes(config: &mut web::ServiceConfig) {
     let mut add = |path, method, route| add_resource(config, path, vec![(method, route)]);

@@ -19,7 +19,8 @@ const MOST_VIEWS: usize = 1000;
 #[serde(deny_unknown_fields)]
 pub(super) struct PageQuery {
     /// Start after the view with this number.
-    after: Option<u64>,
+    #[param(minimum = 0)]
+    after: Option<i64>,
     /// The most views to list.
     #[param(minimum = 1, maximum = 1000, default = 1000)]
     limit: Option<usize>,
@@ -81,10 +82,12 @@ pub(super) async fn list_views(
 ) -> Result<web::Json<OpenViews>, Problem> {
     caller.require(&component, Level::Admin)?;
     let (PageQuery { after, limit }, directory) = (query.into_inner(), endpoint.directory.clone());
+    let invalid = |message: &str| Error::new(ErrorKind::InvalidInput, message);
+    let after = u64::try_from(after.unwrap_or(0)).map_err(|_| invalid("after must be at least 0"))?;
     let limit = limit.unwrap_or(MOST_VIEWS);
     if !(1..=MOST_VIEWS).contains(&limit) {
-        return Err(Error::new(ErrorKind::InvalidInput, format!("limit must be from 1 to {MOST_VIEWS}")).into());
+        return Err(invalid(&format!("limit must be from 1 to {MOST_VIEWS}")).into());
     }
-    let listing = blocking(move || directory.views(component.as_str(), after.unwrap_or(0), limit)).await?;
+    let listing = blocking(move || directory.views(component.as_str(), after, limit)).await?;
     Ok(web::Json(OpenViews { views: listing.views.into_iter().map(OpenView::from).collect(), more: listing.more }))
 }

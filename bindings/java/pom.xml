@@ -22,6 +22,7 @@
 
   <modules>
     <module>flecc</module>
+    <module>../../airline-demo/java</module>
   </modules>
 
   <properties>

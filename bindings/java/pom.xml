@@ -24,6 +24,7 @@
     <module>flecc</module>
     <module>examples</module>
     <module>../../airline-demo/java</module>
+    <module>../../benchmarks/java</module>
   </modules>
 
   <properties>
@@ -143,7 +144,7 @@
                 <arg>--should-stop=ifError=FLOW</arg>
                 <arg>-XDaddTypeAnnotationsToSymbol=true</arg>
                 <!-- The native library numbers its operations and settings as the enums do. -->
-                <arg>-Xplugin:ErrorProne -Xep:EnumOrdinal:OFF</arg>
+                <arg>-Xplugin:ErrorProne -Xep:EnumOrdinal:OFF -XepExcludedPaths:.*/generated-sources/.*</arg>
                 <arg>-J--add-exports=jdk.compiler/com.sun.tools.javac.api=ALL-UNNAMED</arg>
                 <arg>-J--add-exports=jdk.compiler/com.sun.tools.javac.file=ALL-UNNAMED</arg>
                 <arg>-J--add-exports=jdk.compiler/com.sun.tools.javac.main=ALL-UNNAMED</arg>

@@ -64,7 +64,7 @@ pub fn listen(directory: u64, arguments: &mut Reader) -> Result<Reply> {
     let address: SocketAddr = text
         .parse()
         .map_err(|cause| Error::new(ErrorKind::InvalidInput, format!("cannot listen on {text}: {cause}")))?;
-    let server = Server::start(&*handles::get::<Directory>(directory)?, address)?;
+    let server = Server::start_with(&*handles::get::<Directory>(directory)?, address, arguments.read()?)?;
     done((server.url(), handles::insert(server)))
 }
 

@@ -18,4 +18,5 @@ mod model;
 mod operations;
 mod pending;
 mod section;
+mod server;
 mod view;

@@ -77,20 +77,24 @@ public final class Directory implements AutoCloseable {
         return listen(new InetSocketAddress(InetAddress.getLoopbackAddress(), port));
     }
 
+    /** {@linkplain #listen(InetSocketAddress, ServerSettings) Listens} without tokens or TLS, so only on loopback. */
+    public String listen(InetSocketAddress address) {
+        return listen(address, new ServerSettings());
+    }
+
     /**
-     * Serves other processes until the directory closes. Port 0 picks a free one. It checks no credentials and encrypts
-     * nothing: whoever reaches the address can read and write.
+     * Serves other processes until the directory closes. Port 0 picks a free one. An address other than loopback is
+     * refused unless the settings have tokens, or allow it without.
      *
      * @return the URL that clients connect to
      */
-    public String listen(InetSocketAddress address) {
+    public String listen(InetSocketAddress address, ServerSettings settings) {
         if (address.isUnresolved()) {
             throw new IllegalArgumentException("cannot listen on " + address + ": the name has no address");
         }
         String host = address.getAddress().getHostAddress();
-        Reader server = call(
-                Operation.DIRECTORY_LISTEN,
-                new Writer().text((host.contains(":") ? "[" + host + "]" : host) + ":" + address.getPort()));
+        Writer request = new Writer().text((host.contains(":") ? "[" + host + "]" : host) + ":" + address.getPort());
+        Reader server = call(Operation.DIRECTORY_LISTEN, request.with(settings::write));
         String url = server.text();
         adopt(server.number());
         return url;

@@ -55,6 +55,9 @@ final class Attendant {
                 catchUp();
                 take(false);
                 deliver();
+            } else {
+                // A view that opened just as its client closed has nobody else to do this.
+                release(Deadline.after(timeoutNanos));
             }
             return open;
         } finally {

@@ -3,6 +3,7 @@ package io.flecc;
 import static java.util.Objects.requireNonNull;
 
 import java.util.List;
+import java.util.function.Function;
 
 /** The application's object with its hooks and variables. Whoever calls these has the object to itself. */
 final class HookedObject<T> {
@@ -40,13 +41,26 @@ final class HookedObject<T> {
     }
 
     Image extract(PropertySet scope) {
-        Image image = new Image(codec);
+        return extract(scope, new Image(codec));
+    }
+
+    /** Deletes what a failed section has added to {@code suspect}. The state machine picks it from the addresses. */
+    void deleteStrays(PropertySet suspect, Function<Image, Reader> pick) {
+        Image addresses = extract(suspect, Image.ofAddresses(codec));
+        merge(addresses.removeUnsendable());
+        merge(pick.apply(addresses));
+    }
+
+    private Image extract(PropertySet scope, Image image) {
         guard("extract", () -> extract.extract(object, scope, image));
         return image;
     }
 
     void merge(Reader items) {
-        List<Item> list = items.list(item -> Item.read(item, codec));
+        merge(items.list(item -> Item.read(item, codec)));
+    }
+
+    private void merge(List<Item> list) {
         if (!list.isEmpty()) {
             guard("merge", () -> merge.merge(object, list));
         }

@@ -2,9 +2,11 @@ package io.flecc;
 
 import static java.util.Objects.requireNonNull;
 
+import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
+import java.util.function.Predicate;
 import java.util.stream.Collectors;
 
 /**
@@ -12,12 +14,25 @@ import java.util.stream.Collectors;
  * image is {@linkplain #markComplete marked complete}. Items outside the scope that was asked for are ignored.
  */
 public final class Image {
+    private static final String PLACEHOLDER = "0";
+
     private final List<Item> items = new ArrayList<>();
     private final Codec codec;
+    private final boolean addressesOnly;
     private boolean complete;
 
     Image(Codec codec) {
+        this(codec, false);
+    }
+
+    private Image(Codec codec, boolean addressesOnly) {
         this.codec = codec;
+        this.addressesOnly = addressesOnly;
+    }
+
+    /** For a rollback, which must get past the very value that could not be committed. */
+    static Image ofAddresses(Codec codec) {
+        return new Image(codec, true);
     }
 
     /** Adds an item, and encodes its value at once. */
@@ -32,7 +47,7 @@ public final class Image {
 
     /** Adds an item, and encodes its value at once. */
     public void put(String property, Key key, Object value) {
-        add(Item.encode(property, key, value, codec));
+        add(addressesOnly ? new Item(property, key, 0, PLACEHOLDER, codec) : Item.encode(property, key, value, codec));
     }
 
     /** Adds an item whose value is JSON text already. */
@@ -61,7 +76,22 @@ public final class Image {
     }
 
     void add(Item item) {
-        items.add(item);
+        items.add(
+                addressesOnly && !item.isAbsent()
+                        ? new Item(item.property(), item.key(), 0, PLACEHOLDER, codec)
+                        : item);
+    }
+
+    /** Takes out the items whose address has no UTF-8 form, and so cannot be the view's, and returns their deletions. */
+    List<Item> removeUnsendable() {
+        var encoder = StandardCharsets.UTF_8.newEncoder();
+        Predicate<Item> unsendable = item -> !encoder.canEncode(item.address());
+        List<Item> deletions = items.stream()
+                .filter(unsendable)
+                .map(item -> new Item(item.property(), item.key(), 0, null, codec))
+                .toList();
+        items.removeIf(unsendable);
+        return deletions;
     }
 
     /** The items that are present, in a form that can be compared whatever their order. */

@@ -84,8 +84,10 @@ final class Replica<T> {
             hooked.merge(reply);
             PropertySet suspect = reply.optional(PropertySet::read);
             if (suspect != null) {
-                hooked.merge(Operation.STRAYS.call(
-                        view, new Writer().with(suspect::write).with(hooked.extract(suspect)::write)));
+                hooked.deleteStrays(
+                        suspect,
+                        image -> Operation.STRAYS.call(
+                                view, new Writer().with(suspect::write).with(image::write)));
             }
             outcome = new Writer().flag(true).with(hooked::writeVariables);
         } finally {

@@ -91,10 +91,13 @@ final class Writer {
         for (int index = 0; index < text.length(); index++) {
             if (Character.isSurrogate(text.charAt(index))) {
                 if (!Character.isSupplementaryCodePoint(text.codePointAt(index))) {
-                    String message = "text has an unpaired surrogate, U+%X at index %d, and so no UTF-8 form";
                     throw FleccException.of(
                             ErrorKind.INVALID_INPUT,
-                            String.format(Locale.ROOT, message, (int) text.charAt(index), index));
+                            String.format(
+                                    Locale.ROOT,
+                                    "text has an unpaired surrogate, U+%X at index %d, and so no UTF-8 form",
+                                    (int) text.charAt(index),
+                                    index));
                 }
                 index++;
             }

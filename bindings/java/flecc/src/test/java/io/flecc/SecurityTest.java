@@ -25,7 +25,7 @@ class SecurityTest extends Fixture {
                 .token(Token.of("clerk", CLERK).allow("shop", Rights.WRITE.within(first)))
                 .token(Token.of("reader", READER).allowAll(Rights.READ))
                 .tls(certificate, folder.resolve("server.key"));
-        var address = new InetSocketAddress(InetAddress.getByName("127.0.0.1"), 0);
+        var address = new InetSocketAddress(InetAddress.getLoopbackAddress(), 0);
         String guarded = directory.listen(address, settings);
 
         FleccClient.Builder builder = FleccClient.builder();

@@ -1,0 +1,182 @@
+//! The directory's process: its machine and its store, with a queue in each direction between them.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+use flecc_directory::machine::{ConnectionId, DirectoryManager, Done, Effect, Job, JobId, ViewKey};
+use flecc_directory::store::{Fault, Ledger, MemoryStorage};
+use flecc_protocol::message::{PushId, ToClient, ToDirectory};
+use flecc_protocol::{ErrorKind, Time};
+
+use super::shared::Shared;
+use super::{Clock, Setup, Surroundings};
+use crate::journal::Milestone;
+
+const EPOCH: u64 = 1;
+
+#[derive(Clone, Hash)]
+pub struct Directory {
+    machine: Shared<DirectoryManager>,
+    ledger: Shared<Ledger<MemoryStorage>>,
+    jobs: VecDeque<(JobId, Job)>,
+    /// Each entry is the results of one step of the store.
+    results: VecDeque<Vec<(JobId, Done)>>,
+    pub phase: Phase,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Phase {
+    Serving,
+    Draining,
+    Down,
+}
+
+impl Directory {
+    pub fn start(disk: MemoryStorage, setup: &Setup, now: Duration) -> Self {
+        let ledger = Ledger::open(disk, &setup.spec, &setup.settings, EPOCH).expect("the disk opens");
+        let roster = ledger.roster().expect("the disk can be read");
+        let (settings, spec) = (setup.settings.clone(), setup.spec.clone());
+        let machine = DirectoryManager::new(settings, spec, ledger.head().epoch, &roster, Clock::TRUE.read(now));
+        let (machine, ledger) = (Shared::new(machine), Shared::new(ledger));
+        Self { machine, ledger, jobs: VecDeque::new(), results: VecDeque::new(), phase: Phase::Serving }
+    }
+
+    pub fn has_jobs(&self) -> bool {
+        !self.jobs.is_empty()
+    }
+
+    pub fn has_results(&self) -> bool {
+        !self.results.is_empty()
+    }
+
+    /// Whether it will go on serving without a restart.
+    pub fn is_healthy(&self) -> bool {
+        self.phase == Phase::Serving && !self.ledger.is_poisoned()
+    }
+
+    pub fn next_deadline(&self) -> Option<Duration> {
+        self.machine.next_deadline().filter(|_| self.phase != Phase::Down).map(|due| Clock::TRUE.reaches(due))
+    }
+
+    /// Only the disk outlasts this.
+    pub fn stop(&mut self, around: &mut Surroundings<'_>) {
+        self.phase = Phase::Down;
+        self.jobs.clear();
+        self.results.clear();
+        for id in around.network.connections.keys().copied().collect::<Vec<_>>() {
+            hang_up(id, around);
+        }
+    }
+
+    pub fn restart(&mut self, around: &mut Surroundings<'_>) {
+        self.stop(around);
+        *self = Self::start(self.ledger.storage().clone(), around.setup, around.now);
+        around.oracle.journal.reach_if(self.machine.is_recovering(), Milestone::Recovering);
+    }
+
+    pub fn drain(&mut self, around: &mut Surroundings<'_>) {
+        self.phase = Phase::Draining;
+        self.step(around, DirectoryManager::drain);
+    }
+
+    pub fn wake(&mut self, around: &mut Surroundings<'_>) {
+        self.step(around, DirectoryManager::handle_timeout);
+    }
+
+    pub fn receive(&mut self, id: ConnectionId, around: &mut Surroundings<'_>) {
+        let Some(connection) = around.network.connections.get_mut(&id) else { return };
+        let Some(message) = connection.up.receive().filter(|_| self.phase != Phase::Down) else {
+            return self.disconnect(id, around);
+        };
+        around.oracle.journal.note(format_args!("    {message:?}"));
+        if let ToDirectory::View(view, message) = &message {
+            around.oracle.directory_receives(ViewKey { client: connection.client, view: *view }, id, message);
+        }
+        self.step(around, |machine, now| machine.handle_message(id, message, now));
+    }
+
+    pub fn disconnect(&mut self, id: ConnectionId, around: &mut Surroundings<'_>) {
+        hang_up(id, around);
+        if self.phase != Phase::Down {
+            self.step(around, |machine, now| machine.handle_disconnect(id, now));
+        }
+    }
+
+    /// Lets the store take one step. If that writes, the write meets `fault`.
+    pub fn work(&mut self, fault: Option<Fault>, around: &mut Surroundings<'_>) {
+        let pushes = self.jobs.iter().filter_map(|(id, job)| match job {
+            Job::Commit { client, push, .. } => Some((*id, PushId { client: *client, sequence: push.sequence })),
+            _ => None,
+        });
+        let pushes: BTreeMap<_, _> = pushes.collect();
+        let wall_ms = around.now.as_millis() as u64;
+        if let Some(fault) = fault.filter(|fault| self.would_meet(*fault, wall_ms)) {
+            around.oracle.journal.reach(Milestone::WriteFailed);
+            self.ledger.edit().storage_mut().fail_next_write(fault);
+        }
+        let results = self.ledger.edit().step(&mut self.jobs, wall_ms);
+        let ran =
+            results.iter().filter(|(_, done)| matches!(done, Done::Commit { changed, .. } if !changed.is_empty()));
+        let ran: Vec<_> = ran.map(|(id, _)| pushes[id]).collect();
+        around.oracle.store_stepped(&ran, self.ledger.storage(), &around.setup.policies, around.now);
+        self.results.push_back(results);
+    }
+
+    /// A fault that no write met would lie in wait for a later one.
+    fn would_meet(&self, fault: Fault, wall_ms: u64) -> bool {
+        let mut trial = Ledger::clone(&self.ledger);
+        trial.storage_mut().fail_next_write(fault);
+        trial.step(&mut self.jobs.clone(), wall_ms);
+        trial.is_poisoned() && !self.ledger.is_poisoned()
+    }
+
+    pub fn take_results(&mut self, around: &mut Surroundings<'_>) {
+        let results = self.results.pop_front().unwrap_or_default();
+        self.step(around, |machine, now| {
+            results.into_iter().for_each(|(job, done)| machine.handle_done(job, done, now))
+        });
+    }
+
+    fn step(&mut self, around: &mut Surroundings<'_>, input: impl FnOnce(&mut DirectoryManager, Time)) {
+        let (machine, mut drained) = (self.machine.edit(), false);
+        input(machine, Clock::TRUE.read(around.now));
+        while let Some(effect) = machine.poll_effect() {
+            match effect {
+                Effect::Send(id, message) => send(id, message, around),
+                Effect::Store(id, job) => self.jobs.push_back((id, job)),
+                Effect::Drained => drained = true,
+            }
+        }
+        if drained {
+            around.oracle.journal.reach(Milestone::Drained);
+            self.stop(around);
+        }
+    }
+}
+
+fn send(id: ConnectionId, message: ToClient, around: &mut Surroundings<'_>) {
+    let Some(connection) = around.network.connections.get_mut(&id) else { return };
+    let is_last = matches!(message, ToClient::Closed(_));
+    match &message {
+        ToClient::View(view, message) => {
+            around.oracle.directory_sends(ViewKey { client: connection.client, view: *view }, message);
+        }
+        ToClient::Closed(reason) => {
+            around.oracle.journal.note(format_args!("    the directory closes {id:x}: {reason}"));
+            around.oracle.journal.reach_if(reason.kind() == ErrorKind::LeaseLost, Milestone::LeaseLapsed);
+        }
+        _ => {}
+    }
+    connection.down.send(message);
+    if is_last {
+        hang_up(id, around);
+    }
+}
+
+fn hang_up(id: ConnectionId, around: &mut Surroundings<'_>) {
+    if let Some(connection) = around.network.connections.get_mut(&id) {
+        connection.up.abandon();
+        connection.down.end();
+    }
+    around.oracle.connection_ended(id);
+}

@@ -1,0 +1,5 @@
+//! The quick share of the checks. `scripts/soak` runs the rest.
+
+mod model;
+mod mutants;
+mod simulation;

@@ -128,6 +128,12 @@ impl View {
     /// It need not wait for their outcome: the directory takes the push before the release.
     pub fn answer_recalls(&mut self, link: &mut Link) {
         for recall in std::mem::take(&mut self.grants.recalls) {
+            // It has crossed a release. Changes made since then need no grant, and their pushes may
+            // be queued behind whoever waits for this answer.
+            if !recall.scope.meets_map(&self.grants.readable) {
+                self.release(link, recall.scope, recall.keep_read, recall.id);
+                continue;
+            }
             let busy = self.sections.any_under_way(|access, scope| recall.stops(access, scope));
             if !busy && self.replica.backlog.unsent_in(&recall.scope) {
                 // All of them, since those in the scope may have been computed from the others.

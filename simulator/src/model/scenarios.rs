@@ -78,6 +78,7 @@ pub(super) fn small() -> Vec<Scenario> {
     vec![
         contention(),
         switching(),
+        crossed_recall(),
         gather(),
         expiry(),
         fencing(),
@@ -120,6 +121,18 @@ fn switching() -> Scenario {
             (1, vec![write(2, BOTH, BOTH)]),
         ],
         milestones: vec![Switched, Rescoped, Recalled, StaleWeakRead, OwnWriteRead, HandedBack],
+        ..Scenario::default()
+    }
+}
+
+/// A recall crosses the release of a view that goes weak, and then writes the item twice.
+fn crossed_recall() -> Scenario {
+    Scenario {
+        name: "crossed-recall",
+        views: vec![durable(), weak()],
+        opening: vec![(0, read(X)), (1, write(1, X, X))],
+        scripts: vec![(0, vec![Update(weak()), write(2, X, X), Push]), (0, vec![write(3, X, X)]), (1, vec![Push])],
+        milestones: vec![Switched, Recalled, HandedBack],
         ..Scenario::default()
     }
 }

@@ -54,3 +54,23 @@ fn a_creation_that_was_cut_short_is_finished() {
     fs::write(folder.path().join("store.new/0.jnl"), "half").unwrap();
     Directory::open(folder.path()).unwrap().define("c", spec()).unwrap();
 }
+
+#[test]
+fn a_write_that_is_torn_at_any_byte_is_dropped_whole() {
+    let folder = tempfile::tempdir().unwrap();
+    let journal = folder.path().join("store/0.jnl");
+    let journal_after_defining = |name: &str| {
+        Directory::open(folder.path()).unwrap().define(name, spec()).unwrap();
+        // Recovery cuts off the zeros that a new journal is filled with.
+        drop(Directory::open(folder.path()).unwrap());
+        fs::read(&journal).unwrap()
+    };
+    let (before, after) = (journal_after_defining("kept"), journal_after_defining("torn"));
+    assert!(after.len() > before.len());
+    for length in before.len()..=after.len() {
+        fs::write(&journal, [&after[..length], &[0; 1024]].concat()).unwrap();
+        let directory = Directory::open(folder.path()).unwrap();
+        directory.conflicts("kept").unwrap();
+        assert_eq!(directory.conflicts("torn").is_ok(), length == after.len(), "torn at {length}");
+    }
+}

@@ -25,6 +25,7 @@
     <module>examples</module>
     <module>../../airline-demo/java</module>
     <module>../../benchmarks/java</module>
+    <module>../../tests/faults/java</module>
   </modules>
 
   <properties>

@@ -30,6 +30,11 @@ impl Process {
         line.trim_end().into()
     }
 
+    /// Its id, which stays its own until it is killed or waited for.
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     /// Sends SIGTERM.
     #[cfg(unix)]
     pub fn terminate(&self) {

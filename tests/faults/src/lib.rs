@@ -1,0 +1,30 @@
+//! Runs a server and its clients as separate processes under seeded faults, and leaves their
+//! histories in a folder for the checker. `scripts/faults` builds and runs both.
+#![cfg(target_os = "linux")]
+
+mod client;
+mod fault;
+mod history;
+mod member;
+mod plan;
+mod run;
+mod server;
+
+use clap::Parser;
+
+#[derive(Parser)]
+enum Command {
+    /// Runs the server, the clients and the faults
+    Run(run::Options),
+    /// Is one of a run's clients
+    #[command(hide = true)]
+    Client(client::Options),
+}
+
+/// Runs the command that the process's arguments give.
+pub fn run() -> anyhow::Result<()> {
+    match Command::parse() {
+        Command::Run(options) => run::run(&options),
+        Command::Client(options) => client::run(&options),
+    }
+}

@@ -1,0 +1,73 @@
+//! The real `flecc serve`, and a way to make its store's writes fail.
+
+use std::fs::{self, File};
+use std::io;
+use std::net::SocketAddr;
+use std::path::Path;
+use std::process::Command;
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use flecc_tests::Process;
+use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
+
+use crate::client::http::Http;
+
+pub const LEASE: Duration = Duration::from_millis(400);
+
+pub fn pid(process: &Process) -> Result<Pid> {
+    Pid::from_raw(process.id().try_into()?).context("the process has no id")
+}
+
+pub struct Server {
+    pub process: Process,
+    pub address: SocketAddr,
+}
+
+impl Server {
+    /// Starts `program` on the data of the run in `folder`, and returns once it listens.
+    pub fn start(program: &Path, folder: &Path) -> Result<Self> {
+        // The log goes through a pipe, since a limit on the size of files would hit it too.
+        let (mut log, log_writer) = io::pipe()?;
+        let mut log_file = File::options().create(true).append(true).open(folder.join("server.log"))?;
+        thread::spawn(move || io::copy(&mut log, &mut log_file));
+        // With SIGXFSZ ignored, a write past that limit fails as one to a full disk does.
+        let mut command = Command::new("sh");
+        command.args(["-c", r#"trap '' XFSZ; exec "$0" "$@""#]).arg(program);
+        command.args(["serve", "--listen", "127.0.0.1:0", "--lease", &format!("{}ms", LEASE.as_millis())]);
+        let mut process = Process::start(command.arg("--data-dir").arg(folder.join("data")).stderr(log_writer));
+        let line = process.read_line();
+        let address = line.rsplit('/').next().and_then(|address| address.parse().ok());
+        Ok(Self { process, address: address.with_context(|| format!("the server said {line:?}"))? })
+    }
+
+    pub fn url(&self) -> String {
+        format!("http://{}", self.address)
+    }
+
+    /// Whether it says that it cannot serve.
+    pub fn is_unready(&self) -> bool {
+        Http::new(&self.url()).send("GET", "/readyz", None, &().into()).is_ok_and(|answer| answer.status == 503)
+    }
+
+    /// Makes the kernel refuse every write past this offset of any file, or lifts that limit.
+    pub fn limit_files(&self, bytes: Option<u64>) -> Result<()> {
+        let own = getrlimit(Resource::Fsize);
+        prlimit(Some(pid(&self.process)?), Resource::Fsize, Rlimit { current: bytes.or(own.current), ..own })?;
+        Ok(())
+    }
+
+    /// Where the store's next write will land in its newest journal.
+    pub fn journal_offset(&self) -> Result<u64> {
+        let process = Path::new("/proc").join(self.process.id().to_string());
+        let journals = fs::read_dir(process.join("fd"))?.flatten().filter_map(|descriptor| {
+            let file = fs::read_link(descriptor.path()).ok()?;
+            let number: u64 = file.file_name()?.to_str()?.strip_suffix(".jnl")?.parse().ok()?;
+            Some((number, descriptor.file_name()))
+        });
+        let (_, descriptor) = journals.max().context("the server has no journal open")?;
+        let facts = fs::read_to_string(process.join("fdinfo").join(descriptor))?;
+        Ok(facts.lines().find_map(|line| line.strip_prefix("pos:")).context("it has no offset")?.trim().parse()?)
+    }
+}

@@ -81,7 +81,7 @@ impl<T: Hooks> Object<T> {
         let mut run = || {
             guard_hook("merge", || object.merge(&items))?;
             if !suspect.is_empty() {
-                let strays = self.raw.strays(&suspect, extract(object, &suspect)?);
+                let strays = self.raw.strays(&suspect, extract(object, &suspect)?)?;
                 guard_hook("merge", || object.merge(&strays))?;
             }
             variables_of(object)

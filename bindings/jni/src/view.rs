@@ -85,7 +85,7 @@ pub fn begin_merge(view: u64, _: &mut Reader) -> Result<Reply> {
 }
 
 pub fn strays(view: u64, arguments: &mut Reader) -> Result<Reply> {
-    done(raw(view)?.strays(&arguments.read()?, arguments.read()?))
+    done(raw(view)?.strays(&arguments.read()?, arguments.read()?)?)
 }
 
 pub fn end_merge(view: u64, arguments: &mut Reader) -> Result<Reply> {

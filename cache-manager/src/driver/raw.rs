@@ -154,7 +154,7 @@ impl RawView {
         self.step(|machine, now| machine.begin_merge(self.id, now))
     }
 
-    pub fn strays(&self, suspect: &PropertySet, image: Image) -> Vec<Item> {
+    pub fn strays(&self, suspect: &PropertySet, image: Image) -> Result<Vec<Item>> {
         self.driver.state.read().machine.strays(self.id, suspect, image)
     }
 

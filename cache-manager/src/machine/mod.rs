@@ -238,8 +238,10 @@ impl CacheManager {
 
     /// During a merge with a suspect part: the deletions for what `image`, extracted from that
     /// part, has and should not have.
-    pub fn strays(&self, view: ViewId, suspect: &PropertySet, image: Image) -> Vec<Item> {
-        self.views.get(&view).map(|view| view.replica.strays(suspect, image)).unwrap_or_default()
+    ///
+    /// If the view has closed meanwhile, the merge fails: the object may still hold a failed write.
+    pub fn strays(&self, view: ViewId, suspect: &PropertySet, image: Image) -> Result<Vec<Item>> {
+        self.views.get(&view).map(|view| view.replica.strays(suspect, image)).ok_or_else(closed)
     }
 
     /// Ends a merge with the object's new variables, or with `None` if a hook failed.

@@ -163,12 +163,12 @@ impl Client {
             self.move_on(id, then, around);
             return true;
         };
-        let (view, succeeds) = (self.callers[&id].request.view, hooks == Hooks::Work);
+        let (view, mut succeeds) = (self.callers[&id].request.view, hooks == Hooks::Work);
         let object = &mut self.views.get_mut(&view).expect("a view outlasts its callers").object;
         merge_into(object, &items[..if succeeds { items.len() } else { items.len().div_ceil(2) }]);
         if succeeds && !suspect.is_empty() {
             let strays = self.machine.strays(view, &suspect, extract(object, Items::within(&suspect)));
-            merge_into(object, &strays);
+            succeeds = strays.map(|strays| merge_into(object, &strays)).is_ok();
         }
         around.oracle.journal.reach_if(!succeeds, Milestone::HookFailed);
         self.set_stage(id, Stage::Merging { succeeds, then: then.map(Box::new) });

@@ -1,5 +1,6 @@
 //! The quick share of the checks. `scripts/soak` runs the rest.
 
+mod findings;
 mod model;
 mod mutants;
 mod simulation;

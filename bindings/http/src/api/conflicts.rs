@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use actix_web::{HttpResponse, web};
+use actix_web::{HttpRequest, HttpResponse, web};
 use flecc_directory::machine::{DirectoryManager, ViewKey};
 use flecc_protocol::message::{ClientId, Registration, ViewId};
 use flecc_protocol::{Level, Name, Rights};
@@ -96,9 +96,11 @@ pub(super) async fn get_conflicts(
     host: web::Data<Host>,
     caller: Caller,
     path: web::Path<ComponentPath>,
-    web::Query(filter): web::Query<Filter>,
+    request: HttpRequest,
 ) -> Reply {
     let rights = caller.require(&path.component, Level::Read)?.clone();
+    let query = serde_urlencoded::Deserializer::new(form_urlencoded::parse(request.query_string().as_bytes()));
+    let filter: Filter = serde_path_to_error::deserialize(query).map_err(invalid)?;
     if let Some(limit) = filter.limit.filter(|limit| !(1..=MOST_VIEWS).contains(limit)) {
         return Err(invalid(format!("limit: it is {limit}, and must be from 1 to {MOST_VIEWS}")));
     }

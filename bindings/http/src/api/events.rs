@@ -39,8 +39,11 @@ struct Listener {
     cursor: Option<Cursor>,
     /// Whether the reader has a copy that a reset would make it drop.
     has_copy: bool,
-    /// Whether the pull trigger has fired, so that even a page without items is sent.
+    /// Whether the pull trigger has fired since the last fetch of the whole view began. Only such a
+    /// fetch lets it fire again.
     fired: bool,
+    /// Whether a fetch is due or under way whose page is sent even if it has no items.
+    owes_page: bool,
     fetching: Option<BoxedLocal<Result<Page>>>,
     /// The events of one step.
     ready: VecDeque<Bytes>,
@@ -74,6 +77,7 @@ impl Listener {
             cursor,
             has_copy,
             fired: false,
+            owes_page: false,
             fetching: None,
             ready,
             has_ended: false,
@@ -91,6 +95,8 @@ impl Listener {
             self.cursor = self.view.pulled.lock().clone();
             self.has_copy = self.cursor.is_some();
         }
+        self.owes_page |= self.fired;
+        self.fired &= self.cursor.as_ref().is_some_and(|cursor| cursor.pass.is_some());
         let (raw, cursor, host) = (self.view.raw.clone(), self.cursor.clone(), self.host.clone());
         self.fetching =
             Some(async move { raw.fetch(None, cursor, host.page_limit(None), host.deadline()).await }.boxed_local());
@@ -126,7 +132,7 @@ impl Listener {
             self.emit("push", &json!({"reason": if signals.gather { "gather" } else { "trigger" }}));
         }
         self.fired |= signals.pull;
-        if self.fired && self.fetching.is_none() {
+        if (self.fired || self.owes_page) && self.fetching.is_none() {
             self.start_fetch();
         }
     }
@@ -137,7 +143,7 @@ impl Listener {
         }
         let more = page.more;
         (self.cursor, self.has_copy) = (Some(page.cursor.clone()), true);
-        if std::mem::replace(&mut self.fired, more) || page.reset || more || !page.items.is_empty() {
+        if std::mem::replace(&mut self.owes_page, more) || page.reset || more || !page.items.is_empty() {
             self.emit("changes", &PageJson::from(page));
         }
     }

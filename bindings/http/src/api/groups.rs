@@ -89,6 +89,9 @@ fn merged(items: Vec<Item>) -> HttpResponse {
 
 /// Answers for a view or section that is gone: with what is on record under the key, or else `gone`.
 async fn repeat(host: &Host, component: &Name, Group { changes, key }: Group, gone: Problem) -> Reply {
+    if key.is_none() {
+        return Err(gone);
+    }
     let _place = host.waiting_places.take()?;
     match host.shared_view(component, []).await?.raw.submit(Under::Record, changes, key, host.deadline()).await {
         Ok(items) => Ok(merged(items)),
@@ -107,7 +110,7 @@ async fn repeat_on(
     payload: web::Payload,
     gone: Problem,
 ) -> Reply {
-    match ids::component_of(kind, caller, id).filter(|_| request.headers().contains_key(IDEMPOTENCY_KEY)) {
+    match ids::component_of(kind, caller, id) {
         Some(component) => {
             repeat(host, &component, read_group(host, caller, &component, kind, request, payload).await?, gone).await
         }
@@ -170,10 +173,7 @@ pub(super) async fn commit(
     }
     match outcome {
         Err(Refusal { error, .. }) if matches!(error.kind(), ErrorKind::LeaseLost | ErrorKind::Closed) => {
-            match group.key {
-                Some(_) => repeat(&host, &view.component, group, section_gone()).await,
-                None => Err(section_gone()),
-            }
+            repeat(&host, &view.component, group, section_gone()).await
         }
         outcome => outcome.map(merged).map_err(refusal_problem),
     }

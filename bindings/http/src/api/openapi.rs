@@ -156,11 +156,36 @@ fn complete_operation(operation: &mut Json) {
     } else {
         Vec::new()
     };
-    operation["parameters"].as_array_mut().into_iter().zip([headers]).for_each(|(own, headers)| own.extend(headers));
+    if let Some(own) = operation.get_mut("parameters").and_then(Json::as_array_mut) {
+        own.extend(headers);
+    }
+}
+
+/// Says that the id which `maker` answers with is that of each operation whose path starts with `prefix`.
+fn link(document: &mut Json, maker: &str, prefix: &str) {
+    let paths = document["paths"].as_object().into_iter().flatten().filter(|(path, _)| path.starts_with(prefix));
+    let operations = paths.filter_map(|(_, path)| path.as_object()).flat_map(|path| path.values());
+    let links = operations
+        .filter_map(|operation| operation["operationId"].as_str())
+        .map(|name| (name.to_owned(), json!({"operationId": name, "parameters": {"id": "$response.body#/id"}})));
+    document["paths"][maker]["post"]["responses"]["201"]["links"] = Json::Object(links.collect());
+}
+
+/// The derived schemas call every 64-bit integer signed.
+fn mark_unsigned(schema: &mut Json) {
+    if schema["format"] == "int64" && schema["minimum"].as_f64().is_some_and(|least| least >= 0.0) {
+        schema["format"] = "uint64".into();
+    }
+    match schema {
+        Json::Object(fields) => fields.values_mut().for_each(mark_unsigned),
+        Json::Array(elements) => elements.iter_mut().for_each(mark_unsigned),
+        _ => {}
+    }
 }
 
 fn document() -> Json {
     let mut document = json!(Specification::openapi().merge_from(crate::admin::Specification::openapi()));
+    mark_unsigned(&mut document);
     for (name, schema) in spelt_out_schemas() {
         document["components"]["schemas"][name.as_ref()] = schema;
     }
@@ -169,6 +194,8 @@ fn document() -> Json {
     document["security"] = json!([{"token": []}, {}]);
     let paths = document["paths"].as_object_mut().into_iter().flat_map(|paths| paths.values_mut());
     paths.filter_map(Json::as_object_mut).flat_map(|path| path.values_mut()).for_each(complete_operation);
+    link(&mut document, "/v1/components/{component}/views", "/v1/views/");
+    link(&mut document, "/v1/views/{id}/sections", "/v1/sections/");
     document
 }
 

@@ -188,7 +188,7 @@ pub(super) async fn get_view(host: web::Data<Host>, caller: Caller, path: web::P
 /// Change a view
 ///
 /// A change of mode or properties waits for the view's open sections. Push first what is pending.
-#[utoipa::path(patch, path = "/v1/views/{id}", tag = "views", params(IdPath), request_body = ViewChange,
+#[utoipa::path(patch, path = "/v1/views/{id}", tag = "views", params(IdPath), request_body = Option<ViewChange>,
     responses(
         (status = 200, description = "The view.", body = ViewJson),
         (status = 409, description = "`timeout`: a section stayed open, and the view is as it was.")))]

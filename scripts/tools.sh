@@ -70,3 +70,37 @@ need_java() {
 maven() {
     mvn --batch-mode --no-transfer-progress -f bindings/java -Dflecc.cargo.profile=dev "$@"
 }
+
+# need_python_tools FOLDER REQUIREMENT...: installs them into target/FOLDER, and puts that on the path.
+need_python_tools() {
+    local folder=$PWD/target/$1
+    if [ "$(cat "$folder/installed" 2>/dev/null)" != "$folder ${*:2}" ]; then
+        python3 -c 'import ensurepip' 2>/dev/null || install_packages python3 python3-venv
+        echo "Installing ${*:2} into target/$1"
+        python3 -m venv --clear "$folder"
+        "$folder/bin/pip" install --quiet --disable-pip-version-check "${@:2}"
+        echo "$folder ${*:2}" >"$folder/installed"
+    fi
+    PATH=$folder/bin:$PATH
+}
+
+# need_node_tools FOLDER PACKAGE...: installs them into target/FOLDER, and puts that on the path.
+need_node_tools() {
+    local folder=$PWD/target/$1
+    if [ "$(cat "$folder/installed" 2>/dev/null)" != "${*:2}" ]; then
+        need npm npm
+        echo "Installing ${*:2} into target/$1"
+        mkdir -p "$folder"
+        npm install --silent --no-audit --no-fund --prefix "$folder" "${@:2}"
+        echo "${*:2}" >"$folder/installed"
+    fi
+    PATH=$folder/node_modules/.bin:$PATH
+}
+
+# What the travel agents and the HTTP page's examples run on.
+need_agent_runtimes() {
+    need curl curl
+    need jq jq
+    need python3 python3
+    need node nodejs
+}

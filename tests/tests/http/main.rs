@@ -1,0 +1,16 @@
+//! The HTTP API as curl meets it: bare requests on sockets, beside native views.
+
+mod agents;
+mod components;
+mod events;
+mod failures;
+mod idempotency;
+mod input;
+mod items;
+mod limits;
+mod pulls;
+mod pushes;
+mod rights;
+mod sections;
+mod support;
+mod wire;

@@ -123,7 +123,8 @@ impl View {
         if self.grants.holds(access, &**scope) && !self.replica.is_missing(&**scope) {
             return link.lease().is_some();
         }
-        let request = Some(self.request_grant(link, access, scope));
+        // Two views whose leases have lapsed would pass a grant that neither can use back and forth.
+        let request = link.lease().map(|_| self.request_grant(link, access, scope));
         self.sections.waiting.entry(call).and_modify(|section| section.request = request);
         false
     }

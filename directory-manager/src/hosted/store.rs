@@ -119,7 +119,7 @@ impl<C: Component> Hosted<C> {
         };
         let outcome = match (past, refusal) {
             (Past::New, None) => return self.run(id, &push, wall_ms),
-            (Past::Ran(Outcome::Failed { error, .. }), None) => {
+            (Past::Ran(Outcome::Failed { error, .. }), refusal) if refusal.is_none() || push.key.is_some() => {
                 let values = self.extract(&scope_of(&push));
                 Outcome::Failed { error, current: values.map(|values| self.items(&push, &values)).unwrap_or_default() }
             }
@@ -177,7 +177,7 @@ impl<C: Component> Hosted<C> {
         let items = push.changes.iter().map(|change| {
             let Change { address, base, value } = change;
             let current = self.current(address, before);
-            let stale = check_change(change, current.as_ref(), push, &self.schema.limits)?;
+            let stale = check_change(change, current.as_ref(), push, &self.history, &self.schema.limits)?;
             Ok(MergeItem {
                 stale,
                 base: self.history.item(address, base.clone().or_else(|| current.clone().filter(|_| !stale))),

@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use flecc_protocol::message::{Access, Delta, Fetch, Push, RequestId, ToView};
+use flecc_protocol::message::{Access, ClientId, Delta, Fetch, Push, RequestId, ToView};
 use flecc_protocol::{PropertySet, Result, StaticConflict};
 
 use super::leases::Enrolment;
@@ -96,6 +96,11 @@ impl Queue {
         if let Some(waiter) = self.waiters.get_mut(&ticket) {
             waiter.stage = stage;
         }
+    }
+
+    pub fn has_push_named(&self, name: ClientId) -> bool {
+        let is_named = |push: &Push| push.key.is_some_and(|key| key.name == name);
+        self.waiters.values().any(|waiter| matches!(&waiter.purpose, Purpose::Push(push) if is_named(push)))
     }
 
     pub fn stir(&mut self, from: Ticket) {

@@ -164,6 +164,11 @@ impl DirectoryManager {
 
     /// A push that may have been committed before can be refused only by the store, which knows.
     fn refuse_push(&mut self, origin: Origin, push: Push, error: Error) {
+        // The store has no record yet of a push under the same key that is still waiting its turn.
+        if push.key.is_some_and(|key| self.queue.has_push_named(key.name)) {
+            let error = Error::new(ErrorKind::OutcomeUnknown, "an earlier push under this key is still waiting");
+            return self.answer(origin, ToView::Outcome { sequence: push.sequence, outcome: Outcome::failed(error) });
+        }
         match push.resent.is_some() || push.key.is_some() {
             true => self.commit(origin, push, Some(error)),
             false => self.answer(origin, ToView::Outcome { sequence: push.sequence, outcome: Outcome::failed(error) }),

@@ -44,6 +44,11 @@ impl History {
         Item::new(address.clone(), version, current.map(|current| current.value))
     }
 
+    /// Whether an item was deleted after version `seen`, or that is too long ago to tell.
+    pub fn may_have_deleted(&self, address: &Address, seen: u64) -> bool {
+        self.deletions.get(address).copied().unwrap_or(self.head.floor) > seen
+    }
+
     /// Notes a commit of these items, each with whether it exists afterwards, and numbers it.
     pub fn commit<'a>(
         &mut self,

@@ -174,7 +174,9 @@ impl<S: Storage> Ledger<S> {
         let refusal = refusal.or_else(|| self.check_poison().err());
         let outcome = match (self.records.past(&self.storage, batch, id, push), refusal) {
             (Ok(Past::New), None) => return self.run(batch, id, push, wall_ms),
-            (Ok(Past::Ran(Outcome::Failed { error, .. })), None) => self.rejection(batch, push, error),
+            (Ok(Past::Ran(Outcome::Failed { error, .. })), refusal) if refusal.is_none() || push.key.is_some() => {
+                self.rejection(batch, push, error)
+            }
             (Ok(Past::Ran(outcome)), _) => outcome,
             (Ok(Past::New), Some(error)) | (Ok(Past::Settled(error) | Past::Forgotten(error)), _) => {
                 Outcome::failed(error)
@@ -204,7 +206,7 @@ impl<S: Storage> Ledger<S> {
 
     fn merge(&self, batch: &Batch, push: &Push, change: &Change) -> Result<Option<Value>> {
         let current = self.current(batch, &change.address)?;
-        let stale = check_change(change, current.as_ref(), push, self.policies.limits())?;
+        let stale = check_change(change, current.as_ref(), push, &self.history, self.policies.limits())?;
         self.policies.merge(change, current.as_ref().map(|current| &current.value), stale)
     }
 

@@ -10,6 +10,7 @@ mod items;
 mod limits;
 mod pulls;
 mod pushes;
+mod races;
 mod rights;
 mod sections;
 mod support;

@@ -125,6 +125,12 @@ impl Listener {
                     self.emit("trigger_failed", &json!({"trigger": kind.name(), "detail": error.to_string()}));
                 }
                 Event::Disconnected(_) if !self.host.directory().is_serving() => return self.end("stopping"),
+                // The data may have been restored, which a view without a pull trigger must hear too.
+                Event::Reconnected
+                    if self.fetching.is_none() && (self.has_copy || self.view.pulled.lock().is_some()) =>
+                {
+                    self.start_fetch();
+                }
                 _ => {}
             }
         }

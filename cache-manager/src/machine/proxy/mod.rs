@@ -171,7 +171,7 @@ impl CacheManager {
 
     /// Notes how many write sections the far end has not pushed, or that it does not say.
     pub fn set_pending(&mut self, view: ViewId, pending: Option<usize>, now: Time) {
-        self.with_view(view, now, |view, _| view.set_pending(pending));
+        self.with_view(view, now, |view, _| view.set_pending(pending, now));
     }
 
     /// Notes whether the far end can hear signals.

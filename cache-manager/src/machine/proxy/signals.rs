@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use flecc_protocol::Time;
 use flecc_protocol::message::FromView;
 
 use crate::TriggerKind;
@@ -29,6 +30,8 @@ pub struct Signals {
 pub(super) struct FarEnd {
     /// Its unpushed write sections, if it has said since its last push.
     pending: Option<usize>,
+    /// When it said so.
+    said: Time,
     listening: bool,
     untaken: Signals,
     owes_pull: bool,
@@ -53,8 +56,8 @@ impl View {
         self.proxy.far_end.pending.unwrap_or_else(|| self.replica.backlog.sections())
     }
 
-    pub(super) fn set_pending(&mut self, pending: Option<usize>) {
-        self.proxy.far_end.pending = pending;
+    pub(super) fn set_pending(&mut self, pending: Option<usize>, now: Time) {
+        (self.proxy.far_end.pending, self.proxy.far_end.said) = (pending, now);
         self.triggers.stir_all();
         if pending == Some(0) {
             self.has_nothing_to_push();
@@ -111,10 +114,13 @@ impl View {
         far_end.gathers.values_mut().for_each(|through| _ = through.get_or_insert(last));
     }
 
-    /// A far end is waited for if it has said that it has changes, or has not said and can be asked.
+    /// A far end that may have changes is waited for if it can be asked, or for one term after it
+    /// said that it has some: by then it may have vanished.
     pub fn relay_gather(&mut self, link: &mut Link, gather: u64) {
         let far_end = &mut self.proxy.far_end;
-        let asks = far_end.pending.map_or(far_end.listening, |pending| pending > 0);
+        let has_just_said = self.config.proxy.as_ref().is_some_and(|proxy| link.now < far_end.said + proxy.term);
+        let asks =
+            far_end.pending.map_or(far_end.listening, |pending| pending > 0 && (far_end.listening || has_just_said));
         far_end.gathers.insert(gather, (!asks).then(|| self.proxy.submissions.last()));
         if far_end.gathers.len() > GATHERS {
             far_end.gathers.pop_first();

@@ -13,18 +13,26 @@ use flecc_protocol::message::Push;
 use flecc_protocol::{Change, ComponentSpec, Error, ErrorKind, Limits, MergePolicy, Name, Result, Value, Versioned};
 
 use self::script::Script;
+use super::history::History;
 
 /// Checks a change's values, and says whether its base is stale. Under a fence that is a conflict:
 /// the section read something that was no longer so. So it is if the base was left out, and with
 /// it what a three-way merge would need.
-pub fn check_change(change: &Change, current: Option<&Versioned>, push: &Push, limits: &Limits) -> Result<bool> {
+pub fn check_change(
+    change: &Change,
+    current: Option<&Versioned>,
+    push: &Push,
+    history: &History,
+    limits: &Limits,
+) -> Result<bool> {
     let mut values = change.base.iter().map(|base| &base.value).chain(&change.value);
     values.try_for_each(|value| limits.check_foreign_value(&change.address, value))?;
     let stale = match (&change.base, current) {
         (Some(base), Some(current)) if base.version == 0 => !base.value.same_json(&current.value),
         (Some(base), Some(current)) => base.version != current.version,
         (None, Some(current)) => push.as_of.is_none_or(|seen| current.version > seen),
-        (base, None) => base.is_some(),
+        (Some(_), None) => true,
+        (None, None) => push.as_of.is_some_and(|seen| history.may_have_deleted(&change.address, seen)),
     };
     if stale && (push.fence.is_some() || (push.as_of.is_some() && change.base.is_none())) {
         return Err(change.address.blame(&stale_base()));

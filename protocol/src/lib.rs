@@ -19,6 +19,8 @@ mod spec;
 mod time;
 mod value;
 
+#[doc(hidden)]
+pub mod inspect;
 pub mod message;
 pub mod script;
 pub mod transport;

@@ -27,7 +27,7 @@ pub(super) fn is_refusal(reason: &Error) -> bool {
 }
 
 #[derive(Clone, Copy, Debug, Hash)]
-struct Lease {
+pub(super) struct Lease {
     term: Duration,
     /// When the last hello or renewal that has an answer was sent (lease rule 2).
     since: Time,
@@ -35,7 +35,7 @@ struct Lease {
 }
 
 #[derive(Clone, Copy, Debug, Hash)]
-enum State {
+pub(super) enum State {
     /// No view needs a connection.
     Idle,
     Connecting {
@@ -75,7 +75,7 @@ pub(super) struct Link {
     pub failed_commits: BTreeMap<CallId, Rejection>,
     pub client: ClientId,
     component: Name,
-    state: State,
+    pub state: State,
     generation: u64,
     failures: u32,
     last_error: Option<Error>,

@@ -20,6 +20,7 @@ mod admission;
 mod backlog;
 mod events;
 mod grants;
+mod inspect;
 mod link;
 mod proxy;
 mod pulls;

@@ -20,7 +20,7 @@ pub(super) enum Target {
 
 /// Settings that have been checked.
 #[derive(Clone, Debug, Hash)]
-struct Plan {
+pub(super) struct Plan {
     config: Config,
     triggers: Compiled,
 }
@@ -43,7 +43,7 @@ fn registration(config: &Config, triggers: &Compiled) -> Registration {
 }
 
 #[derive(Clone, Debug, Hash)]
-enum Stage {
+pub(super) enum Stage {
     Queued,
     /// The settings name an unknown property, which may have been declared a moment ago. News of
     /// that comes before the answer to this request.
@@ -78,7 +78,7 @@ pub(super) struct Switches {
 }
 
 impl Switches {
-    fn stage(&self) -> Option<&Stage> {
+    pub fn stage(&self) -> Option<&Stage> {
         self.queue.front().map(|switch| &switch.stage)
     }
 

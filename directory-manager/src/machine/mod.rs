@@ -7,6 +7,7 @@
 mod gather;
 mod grants;
 mod index;
+mod inspect;
 mod job;
 mod leases;
 mod listing;

@@ -24,7 +24,7 @@ pub(super) enum Purpose {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-enum Stage {
+pub(super) enum Stage {
     /// Nothing is known yet of what stands in its way.
     Arrived,
     /// It conflicts with this earlier waiter, and perhaps with others before that one.
@@ -42,7 +42,7 @@ pub(super) struct Waiter {
     pub purpose: Purpose,
     scope: PropertySet,
     access: Access,
-    stage: Stage,
+    pub stage: Stage,
 }
 
 impl Waiter {
@@ -60,7 +60,7 @@ impl Waiter {
 
 #[derive(Clone, Debug, Default, Hash)]
 pub(super) struct Queue {
-    waiters: BTreeMap<Ticket, Waiter>,
+    pub waiters: BTreeMap<Ticket, Waiter>,
     last_ticket: Ticket,
     /// The first waiter that may be able to move.
     stirred_from: Option<Ticket>,

@@ -14,5 +14,6 @@ mod strong;
 mod support;
 mod traffic;
 mod transcripts;
+mod transitions;
 mod triggers;
 mod weak;

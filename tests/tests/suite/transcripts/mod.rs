@@ -3,8 +3,8 @@
 //! A line has the time in ms, then what a view does or a message as it arrives. `C` is the
 //! component's directory. Run with `FLECC_REWRITE_TRANSCRIPTS=1` to write the files anew.
 
-mod application;
-mod stage;
+pub mod application;
+pub mod stage;
 mod words;
 
 use std::time::Duration;

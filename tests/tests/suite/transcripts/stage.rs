@@ -48,7 +48,7 @@ pub struct Stage {
     lines: Vec<String>,
 }
 
-fn boot(storage: MemoryStorage, now: Time) -> (Ledger<MemoryStorage>, DirectoryManager) {
+pub fn boot(storage: MemoryStorage, now: Time) -> (Ledger<MemoryStorage>, DirectoryManager) {
     let spec = ComponentSpec::new().property(PROPERTY, KeyType::String);
     let mut settings = Settings::default();
     (settings.lease, settings.recall_deadline) = (Duration::from_millis(900), Duration::from_secs(2));
@@ -57,7 +57,7 @@ fn boot(storage: MemoryStorage, now: Time) -> (Ledger<MemoryStorage>, DirectoryM
     (ledger, directory)
 }
 
-fn broken() -> Error {
+pub fn broken() -> Error {
     Error::new(ErrorKind::Disconnected, "the socket broke")
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use flecc_directory::machine::{ConnectionId, DirectoryManager, Done, Effect, Job, JobId, ViewKey};
 use flecc_directory::store::{Fault, Ledger, MemoryStorage};
-use flecc_protocol::message::{PushId, ToClient, ToDirectory};
+use flecc_protocol::message::{FromView, PushId, ToClient, ToDirectory};
 use flecc_protocol::{ErrorKind, Time};
 
 use super::shared::Shared;
@@ -90,7 +90,13 @@ impl Directory {
         };
         around.oracle.journal.note(format_args!("    {message:?}"));
         if let ToDirectory::View(view, message) = &message {
-            around.oracle.directory_receives(ViewKey { client: connection.client, view: *view }, id, message);
+            let view = ViewKey { client: connection.client, view: *view };
+            // The machine ends lapsed leases before it looks at a message, and a gather asks only
+            // the views that are left. The oracle must hear of the two in that order.
+            if matches!(message, FromView::Pull { gather: true, .. } | FromView::Acquire { gather: true, .. }) {
+                self.wake(around);
+            }
+            around.oracle.directory_receives(view, id, message);
         }
         self.step(around, |machine, now| machine.handle_message(id, message, now));
     }

@@ -16,3 +16,8 @@ fn a_seed_replays_step_for_step() {
         assert_eq!((plain.commits, plain.milestones), (traced.commits, traced.milestones));
     }
 }
+
+#[test]
+fn a_gather_need_not_reach_a_view_whose_lease_lapses_as_it_arrives() {
+    run_all(94_250..94_251).unwrap_or_else(|failure| panic!("{failure}"));
+}

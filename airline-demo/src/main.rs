@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use airline_demo::Options;
+use airline_demo::{Command, Options};
 use anyhow::{Context, Result};
 use clap::Parser;
 
@@ -12,7 +12,12 @@ const AUDIT_FAILED: u8 = 1;
 const COULD_NOT_RUN: u8 = 2;
 
 fn main() -> ExitCode {
-    demonstrate(&Options::parse()).unwrap_or_else(|error| {
+    let options = Options::parse();
+    let ended = match &options.command {
+        Some(Command::Experiment(experiments)) => experiments.run(&mut io::stdout(), tell).map(|()| ExitCode::SUCCESS),
+        None => demonstrate(&options),
+    };
+    ended.unwrap_or_else(|error| {
         tell(format_args!("error: {error:#}"));
         COULD_NOT_RUN.into()
     })

@@ -4,20 +4,21 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use clap::Parser;
 use clap::builder::RangedU64ValueParser;
+use clap::{Parser, Subcommand};
 use flecc_tabular::{Encoding, Text};
 
+use crate::experiment::Experiments;
 use crate::schedule::Schedule;
 
 /// Each agent has a socket and threads of its own.
-const AGENT_LIMIT: u64 = 200;
+pub(crate) const AGENT_LIMIT: u64 = 200;
 
 /// Travel agents sell seats through coherent views, and an audit checks every seat.
 ///
 /// Exits with 0 if the audit passes, 1 if it fails, and 2 if the demo could not run.
 #[derive(Clone, Debug, Parser)]
-#[command(name = "airline-demo", version)]
+#[command(name = "airline-demo", version, args_conflicts_with_subcommands = true)]
 #[non_exhaustive]
 pub struct Options {
     /// A schedule in CSV with the columns `id` and `seats` [default: one generated from the seed]
@@ -52,6 +53,17 @@ pub struct Options {
     /// Print the report as one JSON object
     #[arg(long)]
     pub json: bool,
+
+    /// What to do instead of the demo.
+    #[command(subcommand)]
+    pub command: Option<Command>,
+}
+
+/// What the program can do besides the demo.
+#[derive(Clone, Debug, Subcommand)]
+pub enum Command {
+    /// Run the experiments of the Flecc paper, and write CSV and an SVG plot for each
+    Experiment(Experiments),
 }
 
 impl Options {

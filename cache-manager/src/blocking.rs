@@ -21,6 +21,8 @@ use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use flecc_protocol::transport::Connector;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::{
     ClientBuilder, Commit, ComponentSpec, ConflictMatrices, Error, Hooks, Key, MapKey, MapValue, Mode, PropertySet,
@@ -207,6 +209,7 @@ impl<T: Hooks> View<T> {
         fn read[R](section: impl FnOnce(&T) -> R) -> Result<R>;
         fn write[R](section: impl FnOnce(&mut T) -> R) -> Result<R>;
         fn try_write[R, E: From<Error>](section: impl FnOnce(&mut T) -> Result<R, E>) -> Result<R, E>;
+        fn call[R: DeserializeOwned](operation: &str, arguments: impl Serialize) -> Result<R>;
     }
 }
 
@@ -219,6 +222,10 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
         fn snapshot[]() -> Result<BTreeMap<K, V>>;
         fn insert[](key: impl Into<K>, value: V) -> Result<()>;
         fn insert_many[](entries: impl IntoIterator<Item = (impl Into<K>, V)>) -> Result<()>;
+        fn call[R: DeserializeOwned](operation: &str, key: impl Into<K>, arguments: impl Serialize) -> Result<R>;
+        fn call_many[R: DeserializeOwned](
+            operation: &str, keys: impl IntoIterator<Item = impl Into<K>>, arguments: impl Serialize
+        ) -> Result<R>;
         fn remove[](key: impl Into<K>) -> Result<bool>;
         fn update[R](key: impl Into<K>, section: impl FnOnce(&mut Option<V>) -> R) -> Result<R>;
         fn try_update[R, E: From<Error>](key: impl Into<K>, section: impl FnOnce(&mut Option<V>) -> Result<R, E>) -> Result<R, E>;

@@ -6,13 +6,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use flecc_protocol::message::Mode;
-use flecc_protocol::{Error, ErrorKind, Name, PropertySet, Result, Time};
+use flecc_protocol::{Address, Error, ErrorKind, Name, Prefetch, PropertySet, Result, Time};
 
 use crate::client::DEFAULT_TIMEOUT;
 use crate::control::Listener;
 use crate::machine::Config;
 use crate::map::Entries;
-use crate::object::{CatchUp, Inside, Object, variables_of};
+use crate::object::{CatchUp, EvictionListener, Inside, Object, variables_of};
 use crate::{Client, Commit, Event, Hooks, Map, MapKey, MapValue, Triggers, View, ViewControl};
 
 /// A view's settings, from [`Client::view`]. By default a view is strong and durable, and has no
@@ -26,18 +26,19 @@ pub struct ViewBuilder<C = Client> {
     config: Config,
     timeout: Duration,
     listener: Option<Listener>,
+    on_evict: Option<EvictionListener>,
     kind: PhantomData<C>,
 }
 
 impl<C> ViewBuilder<C> {
     pub(crate) fn new(client: Client, component: Name, properties: PropertySet) -> Self {
         let config = Config { name: "view".into(), properties: Arc::new(properties), ..Config::default() };
-        Self { client, component, config, timeout: DEFAULT_TIMEOUT, listener: None, kind: PhantomData }
+        Self { client, component, config, timeout: DEFAULT_TIMEOUT, listener: None, on_evict: None, kind: PhantomData }
     }
 
     pub(crate) fn into_async(self) -> ViewBuilder {
-        let Self { client, component, config, timeout, listener, .. } = self;
-        ViewBuilder { client, component, config, timeout, listener, kind: PhantomData }
+        let Self { client, component, config, timeout, listener, on_evict, .. } = self;
+        ViewBuilder { client, component, config, timeout, listener, on_evict, kind: PhantomData }
     }
 
     /// The name that the static map and the conflict matrices go by. Views may share a name.
@@ -77,6 +78,21 @@ impl<C> ViewBuilder<C> {
         self
     }
 
+    /// Makes the view *bounded*: it opens empty, loads what its sections use, and evicts the least
+    /// recently used items beyond this many. A key that is known to be absent counts as an item.
+    /// At least 1.
+    pub fn capacity(mut self, items: usize) -> Self {
+        self.config.capacity = Some(items);
+        self
+    }
+
+    /// Has a miss bring the items that its own [link](crate::ComponentSpec::link) to, in the same
+    /// round trip.
+    pub fn prefetch(mut self, prefetch: Prefetch) -> Self {
+        self.config.prefetch = Some(prefetch);
+        self
+    }
+
     /// How long any call may wait. A durable commit waits this long for its grant, and as long again
     /// for its acknowledgement. Default 15 s.
     pub fn timeout(mut self, timeout: Duration) -> Self {
@@ -98,6 +114,14 @@ impl<C> ViewBuilder<C> {
         self.listener = Some(Box::new(listener));
         self
     }
+
+    /// Hears of each item that a [bounded](Self::capacity) view evicts, once the object has dropped
+    /// it, and of no deletion. It runs like a hook, with the object locked, so it must not call Flecc.
+    /// A panic in it is logged.
+    pub fn on_evict(mut self, listener: impl FnMut(&Address) + Send + 'static) -> Self {
+        self.on_evict = Some(Box::new(listener));
+        self
+    }
 }
 
 impl ViewBuilder {
@@ -105,9 +129,10 @@ impl ViewBuilder {
     /// it. This is the paper's `initImage`.
     pub async fn open<T: Hooks>(self, object: T) -> Result<View<T>> {
         Inside::forbid()?;
+        self.config.check_capacity_and_prefetch()?;
         let deadline = Time::now() + self.timeout;
         let (raw, opened) = self.client.open_raw(&self.component, self.config, variables_of(&object)?, deadline)?;
-        let object = Arc::new(Object::new(raw.clone(), object));
+        let object = Arc::new(Object::new(raw.clone(), object, self.on_evict));
         // From here on, dropping this closes the view.
         let control = ViewControl::new(self.client, raw, object.clone(), self.timeout);
         opened.await?;

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use flecc_protocol::message::Mode;
-use flecc_protocol::{Name, PropertySet};
+use flecc_protocol::{Error, ErrorKind, Name, Prefetch, PropertySet, Result};
 
 use crate::machine::Proxy;
 
@@ -140,7 +140,26 @@ pub struct Config {
     pub max_staleness: Option<Duration>,
     pub max_pending: Option<usize>,
     pub check_scopes: bool,
+    pub capacity: Option<usize>,
+    pub prefetch: Option<Prefetch>,
     pub proxy: Option<Proxy>,
+    /// Makes it a relay's view, which must be strong and bounded.
+    pub lends: bool,
+}
+
+impl Config {
+    /// Refuses a capacity or a prefetch that the machine would run, but that no application can mean.
+    pub fn check_capacity_and_prefetch(&self) -> Result<()> {
+        let cause = match (self.capacity, self.prefetch) {
+            (Some(0), _) => "capacity must be at least 1",
+            (Some(1), Some(_)) => "prefetch fills at most half of the capacity, which must then be at least 2",
+            (_, Some(Prefetch { depth: 0, .. })) => "the prefetch's depth must be at least 1",
+            (_, Some(Prefetch { items: 0, .. })) => "the prefetch's max_items must be at least 1",
+            (_, Some(Prefetch { bytes: 0, .. })) => "the prefetch's max_bytes must be at least 1",
+            _ => return Ok(()),
+        };
+        Err(Error::new(ErrorKind::InvalidInput, cause))
+    }
 }
 
 /// A change to a live view's settings. What is `None` stays as it is.

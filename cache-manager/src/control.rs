@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use flecc_protocol::message::Mode;
-use flecc_protocol::{ErrorKind, PropertySet, Result, Time, guard_hook};
+use flecc_protocol::{Error, ErrorKind, Invocation, PropertySet, Result, Time, Value, guard_hook};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::driver::RawView;
 use crate::machine::Update;
@@ -106,6 +108,21 @@ impl ViewControl {
     fn deadline(&self) -> Result<Time> {
         Inside::forbid()?;
         Ok(Time::now() + self.timeout)
+    }
+
+    pub(crate) async fn invoke<R: DeserializeOwned>(
+        &self,
+        operation: &str,
+        scope: PropertySet,
+        arguments: impl Serialize,
+    ) -> Result<R> {
+        let invocation = Invocation { operation: operation.into(), scope, arguments: Value::encode(&arguments)? };
+        let result = self.raw().invoke(invocation, None, self.deadline()?).await?.result;
+        // Any other kind would promise that nothing was committed.
+        result.decode().map_err(|cause| {
+            let message = format!("operation {operation:?} was committed, but its result cannot be read: {cause}");
+            Error::new(ErrorKind::OutcomeUnknown, message)
+        })
     }
 
     /// Fetches what others have committed since the last pull and merges it, leaving unpushed

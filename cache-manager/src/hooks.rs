@@ -21,6 +21,15 @@ pub trait Hooks: Send + Sync + 'static {
     /// deletion of one that it lacks.
     fn merge(&mut self, items: &[Item]) -> Result<(), HookError>;
 
+    /// Drops items that a [bounded](crate::ViewBuilder::capacity) view has no room for. They still
+    /// exist, but come without their values, and the object may lack some already.
+    ///
+    /// By default [`merge`](Self::merge) drops them. Implement this if a deletion means more to your
+    /// object than that it forgets the item: `merge` then gets no eviction.
+    fn evict(&mut self, items: &[Item]) -> Result<(), HookError> {
+        self.merge(items)
+    }
+
     /// Sets the variables that the view's triggers may use. It runs whenever the object may have
     /// changed, and should always set the same names.
     fn variables(&self, variables: &mut Variables) {

@@ -44,7 +44,8 @@ pub use control::ViewControl;
 pub use flecc_protocol::message::Mode;
 pub use flecc_protocol::{
     Address, Change, ComponentSpec, ConflictMatrices, Domain, Error, ErrorKind, HookError, Image, Item, Key, KeyType,
-    MergePolicy, Name, PropertySet, PropertySpec, Result, StaticConflict, Value, Versioned,
+    Link, MergePolicy, Name, OperationSpec, Prefetch, PropertySet, PropertySpec, Result, StaticConflict, Value,
+    Versioned,
 };
 pub use hooks::Hooks;
 pub use map::{Map, MapKey, MapValue};
@@ -54,6 +55,14 @@ pub use view::View;
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/rust.md")]
 struct Manual;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/operations.md")]
+struct OperationsPage;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/bounded.md")]
+struct BoundedPage;
 
 #[cfg(doctest)]
 #[doc = include_str!("../../README.md")]

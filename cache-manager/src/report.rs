@@ -63,6 +63,9 @@ pub struct Status {
     pub properties: Arc<PropertySet>,
     /// Whether it is connected to the directory.
     pub connected: bool,
+    /// How many items it has in hand. A bounded view counts all that takes up its capacity, absent
+    /// keys too; any other counts the committed items of which it has a copy.
+    pub items: usize,
     /// Write sections whose changes are not known to be committed yet.
     pub pending: usize,
     /// Commits by others that it has not pulled. Counted only while a trigger needs it.

@@ -6,6 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use flecc_protocol::{Error, PropertySet, Result};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::driver::{Readable, Stamp};
 use crate::object::Object;
@@ -20,7 +22,8 @@ use crate::{Hooks, ViewControl};
 /// short, since a write section holds up other views' requests.
 ///
 /// In strong mode a section first gets a grant on its scope, unless the view still holds one, in
-/// which case a read is local and allocates nothing. In weak mode every section is local.
+/// which case a read is local and allocates nothing. In weak mode every section is local, unless
+/// the view is [bounded](crate::ViewBuilder::capacity) and lacks its items.
 ///
 /// If a write section fails or panics, the object is rolled back and nobody has seen the change.
 /// Dropping a write's future after its closure has run does not stop the commit.
@@ -70,7 +73,7 @@ impl<T: Hooks> View<T> {
         let stamp = raw.gate().check();
         match &self.scope {
             None => stamp.is_some_and(Stamp::is_whole),
-            Some(scope) => self.readable.check(stamp, || raw.may_read(&**scope)),
+            Some(scope) => self.readable.check(raw.gate(), stamp, || raw.may_read(&**scope)),
         }
     }
 
@@ -82,6 +85,23 @@ impl<T: Hooks> View<T> {
     /// [`write`](Self::write) for a section that can fail, which rolls it back.
     pub async fn try_write<R, E: From<Error>>(&self, section: impl FnOnce(&mut T) -> Result<R, E>) -> Result<R, E> {
         self.object.write(self.scope.clone(), self.timeout, section).await
+    }
+
+    /// Calls one of the component's [operations](crate::ComponentSpec::operation) on this handle's
+    /// scope, and returns its result once its changes are durable.
+    ///
+    /// It runs at the directory, exactly once, as if in a strong write section, whatever the view's
+    /// mode. The view's own changes to the scope are pushed first, and its next section sees the
+    /// effect. A guard that is false or a script that throws fails it as
+    /// [`Declined`](crate::ErrorKind::Declined). If the result is not an `R`, the call has been
+    /// committed all the same, so that error is of the kind that forbids a blind retry,
+    /// [`OutcomeUnknown`](crate::ErrorKind::OutcomeUnknown). Dropping the future does not stop the call.
+    pub async fn call<R: DeserializeOwned>(&self, operation: &str, arguments: impl Serialize) -> Result<R> {
+        let scope = match &self.scope {
+            Some(scope) => PropertySet::clone(scope),
+            None => PropertySet::clone(&self.status()?.properties),
+        };
+        self.invoke(operation, scope, arguments).await
     }
 }
 

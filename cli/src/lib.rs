@@ -18,7 +18,7 @@ use std::process::ExitCode;
 use clap::{Args, CommandFactory, Parser};
 use clap_complete::Shell;
 
-use crate::commands::{backup, define, inspect, items, watch};
+use crate::commands::{backup, define, inspect, items, simulate, watch};
 use crate::exit::{CommandError, EXIT_CODES, Exit, Result, failed};
 use crate::remote::{Options, Remote};
 
@@ -31,6 +31,8 @@ type Failure = Box<dyn std::error::Error>;
 enum Command {
     /// Runs a directory with the built-in store
     Serve(config::Flags),
+    /// Serves clients near it from a copy of a directory far away
+    Relay(config::RelayFlags),
     /// Shows a server's components
     Status(WithServer<inspect::Status>),
     /// Lists the open views, with what each holds or waits for
@@ -55,6 +57,8 @@ enum Command {
     Backup(WithServer<backup::Backup>),
     /// Makes a live server's components what they were in a backup
     Restore(WithServer<backup::Restore>),
+    /// Predicts what a deployment would cost, from a plan
+    Simulate(simulate::Simulate),
     /// Prints a script that completes these commands in a shell
     #[command(after_help = "Examples:
   source <(flecc completions bash)
@@ -83,6 +87,7 @@ impl Command {
     fn run(self) -> Result<()> {
         match self {
             Self::Serve(flags) => config::Config::load(flags).and_then(serve::serve).map_err(failed),
+            Self::Relay(flags) => config::RelayConfig::load(flags).and_then(serve::relay).map_err(failed),
             Self::Status(own) => own.run(inspect::Status::run),
             Self::Views(own) => own.run(inspect::Views::run),
             Self::Conflicts(own) => own.run(inspect::Conflicts::run),
@@ -95,6 +100,7 @@ impl Command {
             Self::Export(own) => own.run(export::Export::run),
             Self::Backup(own) => own.run(backup::Backup::run),
             Self::Restore(own) => own.run(backup::Restore::run),
+            Self::Simulate(own) => own.run(),
             Self::Completions { shell } => {
                 // The generator panics if it cannot write.
                 let mut script = Vec::new();

@@ -1,4 +1,4 @@
-//! Runs the server until it is told to stop.
+//! Runs a server or a relay until it is told to stop.
 
 use std::io::{self, Write};
 
@@ -6,28 +6,42 @@ use flecc_directory::Directory;
 use flecc_http::Server;
 
 use crate::Failure;
-use crate::config::Config;
+use crate::config::{Config, Endpoint, RelayConfig};
 
-pub(crate) fn serve(config: Config) -> Result<(), Failure> {
-    config.log.start()?;
+pub(crate) fn serve(Config { endpoint, data_dir, settings, components }: Config) -> Result<(), Failure> {
+    run(endpoint, || {
+        let directory = Directory::open_with(&data_dir, settings)?;
+        components.into_iter().try_for_each(|(name, spec)| directory.define(name, spec))?;
+        Ok((directory, Some(data_dir.display().to_string())))
+    })
+}
+
+pub(crate) fn relay(RelayConfig { endpoint, upstream, settings }: RelayConfig) -> Result<(), Failure> {
+    run(endpoint, || Ok((upstream.relay(settings)?, None)))
+}
+
+/// `open` gives the directory, with its data folder if it has one.
+fn run(
+    Endpoint { listen, server, log }: Endpoint,
+    open: impl FnOnce() -> flecc::Result<(Directory, Option<String>)>,
+) -> Result<(), Failure> {
+    log.start()?;
     #[cfg(unix)]
-    raise_file_limit(config.server.max_connections);
+    raise_file_limit(server.max_connections);
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     // Before anything is announced, so that a signal right after that is not fatal.
     let stop = runtime.block_on(async { stop_signal() })?;
-    let directory = Directory::open_with(&config.data_dir, config.settings)?;
-    for (name, spec) in config.components {
-        directory.define(name, spec)?;
-    }
-    if !config.listen.ip().to_canonical().is_loopback() {
-        if config.server.tokens.is_empty() {
-            tracing::warn!("there are no tokens: whoever can reach {} can read and change all data", config.listen);
-        } else if config.server.tls.is_none() {
+    let (directory, data_dir) = open()?;
+    let upstream = directory.upstream().map(|upstream| upstream.url());
+    if !listen.ip().to_canonical().is_loopback() {
+        if server.tokens.is_empty() && upstream.is_none() {
+            tracing::warn!("there are no tokens: whoever can reach {listen} can read and change all data");
+        } else if server.tls.is_none() {
             tracing::warn!("there is no TLS: tokens and data cross the network in the clear");
         }
     }
-    let server = Server::start_with(&directory, config.listen, config.server)?;
-    tracing::info!(url = server.url(), data_dir = %config.data_dir.display(), "serving");
+    let server = Server::start_with(&directory, listen, server)?;
+    tracing::info!(url = server.url(), data_dir = data_dir.map(tracing::field::display), upstream, "serving");
     // Nobody need be reading.
     let _ = writeln!(io::stdout(), "listening on {}", server.url());
     runtime.block_on(stop);

@@ -25,13 +25,13 @@ pub mod store;
 pub use flecc_protocol::message::{Mode, PushId};
 pub use flecc_protocol::{
     Address, ComponentSpec, ConflictMatrices, Domain, Error, ErrorKind, HookError, Image, Item, Key, KeyType, Limits,
-    MergePolicy, Name, PropertySet, PropertySpec, Result, StaticConflict, Value,
+    Link, MergePolicy, Name, OperationSpec, PropertySet, PropertySpec, Result, StaticConflict, Value,
 };
 pub use hosted::{Component, Group, MergeError, MergeItem, Owner};
 pub use machine::{ViewListing, ViewReport};
 pub use runtime::{ComponentReport, Directory, Statistics};
 #[doc(hidden)]
-pub use runtime::{Latencies, Measurements, Principal, Restricted, Timed};
+pub use runtime::{FarLink, Inlet, Latencies, Look, Machine, Measurements, Principal, Restricted, Timed, Upstream};
 pub use settings::Settings;
 
 #[cfg(doctest)]

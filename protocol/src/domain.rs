@@ -23,6 +23,7 @@ pub enum Bound {
 
 impl Bound {
     /// The place just before `key`.
+    #[inline]
     pub fn before(key: Key) -> Self {
         match &key {
             Key::Integer(i64::MIN) => Self::Start,
@@ -35,11 +36,12 @@ impl Bound {
     pub fn after(key: &Key) -> Self {
         match key {
             Key::Integer(number) => number.checked_add(1).map_or(Self::End, |next| Self::Before(next.into())),
-            Key::String(text) => Self::Before(format!("{text}\0").into()),
+            Key::String(text) => Self::Before([text, "\0"].concat().into()),
         }
     }
 
     /// The key that follows this place, unless it is an end.
+    #[inline]
     pub fn key(&self) -> Option<&Key> {
         match self {
             Self::Before(key) => Some(key),
@@ -47,6 +49,7 @@ impl Bound {
         }
     }
 
+    #[inline]
     fn precedes(&self, key: &Key) -> bool {
         match self {
             Self::Start => true,
@@ -100,6 +103,7 @@ impl Domain {
     }
 
     /// Whether `key` is in the domain.
+    #[inline]
     pub fn contains(&self, key: &Key) -> bool {
         let index = self.ranges.partition_point(|range| range.end.precedes(key));
         self.ranges.get(index).is_some_and(|range| range.start.precedes(key))
@@ -138,6 +142,19 @@ impl Domain {
         }
     }
 
+    /// The key of a range that has just one, unless it is the least or greatest of its type.
+    #[doc(hidden)]
+    #[inline]
+    pub fn only_key(range: &Range<Bound>) -> Option<&Key> {
+        let (key, next) = range.start.key().zip(range.end.key())?;
+        let is_alone = match (key, next) {
+            (Key::Integer(key), Key::Integer(next)) => key.checked_add(1) == Some(*next),
+            (Key::String(key), Key::String(next)) => next.strip_suffix('\0') == Some(key),
+            _ => false,
+        };
+        is_alone.then_some(key)
+    }
+
     #[doc(hidden)]
     pub fn range_of(key: Key) -> Range<Bound> {
         let end = Bound::after(&key);
@@ -145,6 +162,7 @@ impl Domain {
     }
 
     #[doc(hidden)]
+    #[inline]
     pub fn ranges(&self) -> &[Range<Bound>] {
         &self.ranges
     }
@@ -170,6 +188,10 @@ impl Domain {
         Self { ranges, fault: None }
     }
 
+    pub(crate) fn only(key: Key) -> Self {
+        Self { ranges: vec![Self::range_of(key)], fault: None }
+    }
+
     pub(crate) fn union_of(domains: impl IntoIterator<Item = Domain>) -> Self {
         let mut ranges = Vec::new();
         for domain in domains {
@@ -182,6 +204,7 @@ impl Domain {
     }
 
     #[doc(hidden)]
+    #[inline]
     pub fn check(&self) -> Result<()> {
         self.fault.as_ref().map_or(Ok(()), |fault| Err(Error::clone(fault)))
     }

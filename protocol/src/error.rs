@@ -49,13 +49,15 @@ error_kinds! {
     UnknownComponent = "unknown_component",
     /// The component declares no such property.
     UnknownProperty = "unknown_property",
+    /// The component declares no such operation.
+    UnknownOperation = "unknown_operation",
     /// A string key was given for an integer property, or the reverse.
     WrongKeyType = "wrong_key_type",
     /// An item lies outside the view's properties or the section's scope.
     OutOfScope = "out_of_scope",
     /// An input is past one of the limits.
     LimitExceeded = "limit_exceeded",
-    /// A trigger or a merge script does not compile, or failed as it ran.
+    /// A trigger, a merge script or an operation does not compile, or failed as it ran.
     Script = "script",
     /// An application's hook failed or panicked.
     Hook = "hook",
@@ -65,6 +67,8 @@ error_kinds! {
     Conflict = "conflict",
     /// The component's merge refused the change.
     Rejected = "rejected",
+    /// An operation's guard was false, or one of its scripts threw a reason.
+    Declined = "declined",
     /// The grant under a strong section ended before the section could commit.
     LeaseLost = "lease_lost",
     /// The wait ran out.

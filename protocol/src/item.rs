@@ -114,11 +114,13 @@ pub struct Change {
 
 impl Change {
     /// Roughly its size on the wire and in memory, for the limits.
+    #[inline]
     pub fn bytes(&self) -> usize {
         bytes_of(&self.address, self.base.iter().map(|base| &base.value).chain(&self.value))
     }
 }
 
+#[inline]
 fn bytes_of<'a>(address: &Address, values: impl Iterator<Item = &'a Value>) -> usize {
     const FRAMING_BYTES: usize = 48;
     let key_bytes = address.key.as_str().map_or(0, str::len);

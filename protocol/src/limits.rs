@@ -2,7 +2,7 @@
 
 use minicbor::{Decode, Encode};
 
-use crate::{Address, Error, ErrorKind, PropertySet, Result, Value};
+use crate::{Address, Error, ErrorKind, Key, PropertySet, Result, Value};
 
 /// The limits that a directory enforces and tells its clients of.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Encode, Decode)]
@@ -23,10 +23,10 @@ pub struct Limits {
     /// The most separate values and intervals in a property set. Default 1,000,000.
     #[n(4)]
     pub property_set_values: usize,
-    /// The longest trigger or merge script. Default 64 KiB.
+    /// The longest script. Default 64 KiB.
     #[n(5)]
     pub script_bytes: usize,
-    /// The most steps in one run of a script. Default 100,000.
+    /// The most steps in one run of a script, and items in a call's scope. Default 100,000.
     #[n(6)]
     pub script_operations: u64,
     /// The most that a view keeps of unpushed and rejected changes. Default 64 MiB.
@@ -83,9 +83,14 @@ impl Limits {
 
     /// Checks the size and depth of a value that is known to be JSON.
     pub fn check_value(&self, address: &Address, value: &Value) -> Result<()> {
-        at_most("the value", value.as_str().len(), self.value_bytes, "bytes")
-            .and_then(|()| at_most("the value", value.depth(), self.json_depth, "levels of nesting"))
-            .map_err(|error| address.blame(&error))
+        self.check_json("the value", value).map_err(|error| address.blame(&error))
+    }
+
+    pub fn check_json(&self, what: &str, value: &Value) -> Result<()> {
+        let bytes = value.as_str().len();
+        at_most(what, bytes, self.value_bytes, "bytes")?;
+        // Each level takes a byte at least.
+        at_most(what, if bytes > self.json_depth { value.depth() } else { 0 }, self.json_depth, "levels of nesting")
     }
 
     /// Checks a value from the wire, which may not be JSON at all.
@@ -103,14 +108,16 @@ impl Limits {
     }
 
     pub(crate) fn check_property_set(&self, set: &PropertySet) -> Result<()> {
-        at_most("the property set", set.ranges().count(), self.property_set_values, "values and intervals")?;
+        let values = set.iter().map(|(_, domain)| domain.ranges().len()).sum();
+        at_most("the property set", values, self.property_set_values, "values and intervals")?;
         let mut bytes = 0;
-        for text in
-            set.ranges().flat_map(|(_, range)| [&range.start, &range.end]).filter_map(|bound| bound.key()?.as_str())
-        {
-            // The end of a range is its last key and a NUL.
-            at_most("a key", text.strip_suffix('\0').unwrap_or(text).len(), self.key_bytes, "bytes")?;
-            bytes += text.len();
+        for (_, range) in set.ranges() {
+            for bound in [&range.start, &range.end] {
+                let Some(Key::String(text)) = bound.key() else { continue };
+                // The end of a range is its last key and a NUL.
+                at_most("a key", text.strip_suffix('\0').unwrap_or(text).len(), self.key_bytes, "bytes")?;
+                bytes += text.len();
+            }
         }
         self.check_request("the property set", bytes)
     }

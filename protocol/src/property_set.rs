@@ -39,7 +39,7 @@ impl PropertySet {
 
     /// One item.
     pub fn item(property: impl Into<Name>, key: impl Into<Key>) -> Self {
-        Self::of(property, [key.into()])
+        Self::of(property, Domain::only(key.into()))
     }
 
     /// This set and the items of `property` whose keys are in `domain`.
@@ -57,11 +57,13 @@ impl PropertySet {
     }
 
     /// The keys of `property` that are in the set.
+    #[inline]
     pub fn domain(&self, property: &str) -> Option<&Domain> {
         self.position(property).ok().map(|index| &self.domains[index].1)
     }
 
     /// Each property name with its domain, in order of name.
+    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = (&Name, &Domain)> {
         self.domains.iter().map(|(name, domain)| (name, domain))
     }
@@ -105,8 +107,27 @@ impl PropertySet {
     }
 
     #[doc(hidden)]
+    #[inline]
     pub fn has(&self, address: &Address) -> bool {
         self.domain(&address.property).is_some_and(|domain| domain.contains(&address.key))
+    }
+
+    /// The item that the set consists of, if it is just one.
+    #[doc(hidden)]
+    pub fn only_item(&self) -> Option<Address> {
+        let mut domains = self.iter().filter(|(_, domain)| !domain.is_empty());
+        let (property, domain) = domains.next().filter(|_| domains.next().is_none())?;
+        Some(Address::new(property, domain.keys(1)?.pop()?))
+    }
+
+    /// [`only_item`](Self::only_item) for a shortcut: it allocates nothing, but misses odd spellings
+    /// and the keys that [`Domain::only_key`] does.
+    #[doc(hidden)]
+    #[inline]
+    pub fn plain_item(&self) -> Option<(&Name, &Key)> {
+        let [(name, domain)] = self.domains.as_slice() else { return None };
+        let [range] = domain.ranges() else { return None };
+        Some((name, Domain::only_key(range)?))
     }
 
     /// The part of the set up to and including `last`, in order of address.
@@ -138,6 +159,7 @@ impl PropertySet {
     }
 
     #[doc(hidden)]
+    #[inline]
     pub fn ranges(&self) -> impl Iterator<Item = (&Name, &Range<Bound>)> {
         self.iter().flat_map(|(name, domain)| domain.ranges().iter().map(move |range| (name, range)))
     }
@@ -163,6 +185,7 @@ impl PropertySet {
         Self { domains: by_name.into_iter().map(|(name, parts)| (name, Domain::union_of(parts))).collect() }
     }
 
+    #[inline]
     fn position(&self, property: &str) -> Result<usize, usize> {
         self.domains.binary_search_by(|(name, _)| name.as_str().cmp(property))
     }

@@ -1,4 +1,4 @@
-//! The Rhai sandbox in which triggers and merge scripts run.
+//! The Rhai sandbox in which triggers, merge scripts and operations run.
 
 use rhai::packages::{
     ArithmeticPackage, BasicArrayPackage, BasicIteratorPackage, BasicMapPackage, BasicMathPackage, BasicStringPackage,

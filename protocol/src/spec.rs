@@ -1,10 +1,12 @@
-//! What a component declares: its properties, their merge policies and the static map.
+//! What a component declares: its properties, their merge policies, its operations, its links and the static map.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use minicbor::{Decode, Encode};
 
-use crate::{Address, Domain, Error, ErrorKind, Key, KeyType, Limits, Name, PropertySet, Result, Value};
+use crate::{
+    Address, Domain, Error, ErrorKind, Key, KeyType, Limits, Link, Name, OperationSpec, PropertySet, Result, Value,
+};
 
 /// How the built-in store combines a change with an item's current value.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
@@ -73,6 +75,12 @@ pub struct ComponentSpec {
     /// Each pair once, the lesser name first.
     #[n(1)]
     static_map: BTreeMap<(Name, Name), StaticConflict>,
+    #[n(2)]
+    #[cbor(default)]
+    operations: BTreeMap<Name, OperationSpec>,
+    #[n(3)]
+    #[cbor(default)]
+    links: BTreeSet<Link>,
 }
 
 impl ComponentSpec {
@@ -94,6 +102,47 @@ impl ComponentSpec {
         self
     }
 
+    /// Declares an operation: a Rhai script that views call by name, and that runs at the directory.
+    ///
+    /// `effect` sees the call's arguments as `args`, and its scope either as `item` and `key`, if
+    /// that is one item, or as `items`. What it leaves there is committed, and its value is the
+    /// call's result. If it throws, the call is [declined](ErrorKind::Declined).
+    #[must_use]
+    pub fn operation(self, name: impl Into<Name>, effect: impl Into<String>) -> Self {
+        self.operation_with_optional_guard(name, None, effect.into())
+    }
+
+    /// Declares an [`operation`](Self::operation) that is declined unless `guard` is true.
+    #[must_use]
+    pub fn operation_with_guard(
+        self,
+        name: impl Into<Name>,
+        guard: impl Into<String>,
+        effect: impl Into<String>,
+    ) -> Self {
+        self.operation_with_optional_guard(name, Some(guard.into()), effect.into())
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn operation_with_optional_guard(
+        mut self,
+        name: impl Into<Name>,
+        guard: Option<String>,
+        effect: String,
+    ) -> Self {
+        self.operations.insert(name.into(), OperationSpec { guard, effect });
+        self
+    }
+
+    /// Declares that `field`, in the values of `property`, has keys of `target`, so that a miss can
+    /// [prefetch](crate::Prefetch) those items. See [`Link`].
+    #[must_use]
+    pub fn link(mut self, property: impl Into<Name>, field: impl Into<Name>, target: impl Into<Name>) -> Self {
+        self.links.insert(Link { property: property.into(), field: field.into(), target: target.into() });
+        self
+    }
+
     /// Sets the static map's entry for views of these two names, in both directions.
     #[must_use]
     pub fn static_conflict(mut self, a: impl Into<Name>, b: impl Into<Name>, entry: StaticConflict) -> Self {
@@ -108,6 +157,16 @@ impl ComponentSpec {
     /// The declared properties, in order of name.
     pub fn properties(&self) -> impl Iterator<Item = (&Name, &PropertySpec)> {
         self.properties.iter()
+    }
+
+    /// The declared operations, in order of name.
+    pub fn operations(&self) -> impl Iterator<Item = (&Name, &OperationSpec)> {
+        self.operations.iter()
+    }
+
+    /// The declared links, in order of property and field.
+    pub fn links(&self) -> impl Iterator<Item = &Link> {
+        self.links.iter()
     }
 
     /// The static map's entries other than the default, each pair once.
@@ -143,6 +202,13 @@ impl ComponentSpec {
             return invalid("a component needs at least one property".into());
         }
         self.properties.keys().try_for_each(|name| limits.check_name("a property's name", name))?;
+        self.operations.keys().try_for_each(|name| limits.check_name("an operation's name", name))?;
+        for Link { property, field, target } in self.links() {
+            limits.check_name("a link's field", field)?;
+            if let Some(name) = [property, target].into_iter().find(|name| !self.properties.contains_key(*name)) {
+                return invalid(format!("the link in field {field:?} names property {name:?}, which is not declared"));
+            }
+        }
         for (a, b, _) in self.static_conflicts() {
             [a, b].into_iter().try_for_each(|name| limits.check_name("a view name in the static map", name))?;
             if a > b {

@@ -10,11 +10,17 @@ pub const NATIVE_PATH: &str = "/v1/native";
 
 /// One direction of one connection.
 ///
-/// Callers hold locks, so neither method blocks or calls back. A sink delivers a prefix of what it
-/// was given, in order, and never to another connection.
+/// Callers hold locks, so `send` and `close` neither block nor call back. A sink delivers a prefix
+/// of what it was given, in order, and never to another connection.
 pub trait Sink<M>: Send + Sync {
     /// Queues messages. If they cannot be delivered, the connection ends.
     fn send(&self, messages: Vec<M>);
+
+    /// [`send`](Self::send) for a caller that holds no lock. The receiver may do its work on this
+    /// thread, which saves waking another: that costs about as much as a trip over loopback.
+    fn hand_over(&self, messages: Vec<M>) {
+        self.send(messages);
+    }
 
     /// Ends the connection after what is queued. Closing twice does nothing.
     fn close(&self, reason: Error);

@@ -89,22 +89,37 @@ impl Value {
 
     /// How deeply arrays and objects nest.
     pub(crate) fn depth(&self) -> usize {
-        let (mut depth, mut deepest, mut quoted, mut escaped) = (0_usize, 0, false, false);
-        for byte in self.0.bytes() {
+        punctuation(&self.0).map(|(_, _, depth)| depth).max().unwrap_or(0)
+    }
+}
+
+/// The brackets, colons and commas outside strings, each with its position and with the number of
+/// arrays and objects that it is part of.
+fn punctuation(text: &str) -> impl Iterator<Item = (usize, u8, usize)> {
+    let (mut bytes, mut depth) = (text.bytes().enumerate(), 0_usize);
+    std::iter::from_fn(move || {
+        loop {
+            let (index, byte) = bytes.next()?;
             match byte {
-                _ if escaped => escaped = false,
-                b'\\' if quoted => escaped = true,
-                b'"' => quoted = !quoted,
-                b'[' | b'{' if !quoted => {
-                    depth += 1;
-                    deepest = deepest.max(depth);
+                b'"' => {
+                    while bytes.find(|(_, byte)| matches!(byte, b'"' | b'\\'))?.1 == b'\\' {
+                        bytes.next();
+                    }
                 }
-                b']' | b'}' if !quoted => depth = depth.saturating_sub(1),
+                b'[' | b'{' => {
+                    depth += 1;
+                    return Some((index, byte, depth));
+                }
+                b']' | b'}' => {
+                    let within = depth;
+                    depth = depth.saturating_sub(1);
+                    return Some((index, byte, within));
+                }
+                b':' | b',' => return Some((index, byte, depth)),
                 _ => {}
             }
         }
-        deepest
-    }
+    })
 }
 
 fn not_json(cause: serde_json::Error) -> Error {
@@ -127,16 +142,49 @@ fn same_json(a: &str, b: &str, depth: usize) -> bool {
     let same_part = |a: &RawValue, b: &RawValue| same_json(a.get(), b.get(), depth + 1);
     match a.trim_start().bytes().next() {
         _ if depth > RECURSION_DEPTH => false,
+        Some(b'{') if differ_in_a_field(a, b).is_some() => false,
         Some(b'{') => both(a, b, |a: BTreeMap<String, &RawValue>, b| {
             a.keys().eq(b.keys()) && a.values().zip(b.values()).all(|(a, b)| same_part(a, b))
         }),
         Some(b'[') => {
             both(a, b, |a: Vec<&RawValue>, b| a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_part(a, b)))
         }
+        Some(b'"') if [a, b].into_iter().all(is_plain_string) => false,
         Some(b'"') => both(a, b, |a: String, b| a == b),
+        Some(b'0'..=b'9') if [a, b].into_iter().all(is_plain_number) => false,
         Some(b'-' | b'0'..=b'9') => decimal(a).is_some_and(|a| Some(a) == decimal(b)),
         _ => a.trim() == b.trim(),
     }
+}
+
+/// Two strings without escapes mean the same only if they are spelt the same.
+fn is_plain_string(text: &str) -> bool {
+    text.starts_with('"') && text.ends_with('"') && !text.contains('\\')
+}
+
+/// So do two numbers of digits alone.
+fn is_plain_number(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit()) && (text == "0" || !text.starts_with('0'))
+}
+
+/// Tells most changed objects apart without parsing them: `Some` if their texts first differ in a
+/// field that is a different scalar in each. `None` proves nothing.
+fn differ_in_a_field(a: &str, b: &str) -> Option<()> {
+    let common = a.bytes().zip(b.bytes()).take_while(|(a, b)| a == b).count();
+    let mut marks = [None, None];
+    for (index, byte, depth) in punctuation(a).take_while(|(index, ..)| *index < common) {
+        marks = [marks[1], Some((index, byte)).filter(|_| depth == 1)];
+    }
+    let [Some((before, _)), Some((colon, b':'))] = marks else { return None };
+    let name = a[before + 1..colon].trim();
+    let [a, b] = [a, b].map(|text| {
+        let (end, ..) = punctuation(&text[colon + 1..]).next().filter(|(_, byte, _)| matches!(byte, b',' | b'}'))?;
+        let (scalar, rest) = text[colon + 1..].split_at(end);
+        // Of two fields with one name the later counts, and an escape could hide it.
+        let is_last = rest.len() < name.len() || !(rest.contains('\\') || rest.contains(name));
+        (is_last && is_plain_string(name)).then(|| scalar.trim())
+    });
+    (!same_json(a?, b?, 0)).then_some(())
 }
 
 /// A number as its sign, its significant digits and a power of ten.

@@ -73,6 +73,11 @@ impl Outbox {
         self.queued_bytes - self.queue.front().map_or(0, Vec::len)
     }
 
+    /// Whether nothing waits.
+    pub fn is_empty(&self) -> bool {
+        self.urgent.is_none() && self.queue.is_empty()
+    }
+
     /// The next frame to send.
     pub fn next_frame(&mut self) -> Option<Vec<u8>> {
         let mut frame = vec![WHOLE];
@@ -109,6 +114,11 @@ impl<M: Message> Inbox<M> {
     /// An inbox that refuses a message longer than `message_bytes`.
     pub fn new(message_bytes: usize) -> Self {
         Self { parts: Vec::new(), message_bytes, message: PhantomData }
+    }
+
+    /// Changes the limit, also for a message that has begun.
+    pub fn set_limit(&mut self, message_bytes: usize) {
+        self.message_bytes = message_bytes;
     }
 
     /// The messages that this frame completes. After an error the connection must end.

@@ -8,13 +8,16 @@ use flecc_protocol::{Address, Domain, MergePolicy, PropertySet, Value};
 use serde::{Deserialize, Serialize};
 
 pub const PROPERTIES: [&str; 2] = ["p", "q"];
-const KEYS: usize = 3;
+pub const KEYS: usize = 3;
 pub const ITEMS: usize = PROPERTIES.len() * KEYS;
+
+/// The properties from and to which a record's `to` leads.
+pub const LINKS: [(usize, usize); 3] = [(0, 0), (0, 1), (1, 0)];
 
 /// An item, by its place among all of them.
 pub type Slot = usize;
 
-/// Names one write section, and is what that section writes. No two have the same.
+/// Names one write section or call, and is what that writes. No two have the same.
 pub type Token = u32;
 
 /// An item's value. It has two fields so that concurrent changes can merge.
@@ -22,11 +25,15 @@ pub type Token = u32;
 pub struct Record {
     pub a: Token,
     pub b: Token,
+    /// The key that it links to, which may be one past the last.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub to: Option<u8>,
 }
 
 impl fmt::Debug for Record {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", self.a, self.b)
+        write!(f, "{}/{}", self.a, self.b)?;
+        self.to.map_or(Ok(()), |key| write!(f, ">{key}"))
     }
 }
 
@@ -41,7 +48,7 @@ pub fn content_of(value: Option<&Value>) -> Content {
 }
 
 static ADDRESSES: LazyLock<[Address; ITEMS]> =
-    LazyLock::new(|| std::array::from_fn(|slot| Address::new(PROPERTIES[property_of(slot)], (slot % KEYS) as i64)));
+    LazyLock::new(|| std::array::from_fn(|slot| Address::new(PROPERTIES[property_of(slot)], key_of(slot))));
 
 pub fn address_of(slot: Slot) -> &'static Address {
     &ADDRESSES[slot]
@@ -51,8 +58,18 @@ pub fn slot_of(address: &Address) -> Slot {
     ADDRESSES.iter().position(|known| known == address).expect("only known items are ever written")
 }
 
+pub fn key_of(slot: Slot) -> i64 {
+    (slot % KEYS) as i64
+}
+
 pub fn property_of(slot: Slot) -> usize {
     slot / KEYS
+}
+
+/// The items that one links to.
+pub fn targets_of(slot: Slot, content: Content) -> Items {
+    let key = content.and_then(|record| record.to).map(i64::from);
+    Items::ALL.filter(|target| Some(key_of(target)) == key && LINKS.contains(&(property_of(slot), property_of(target))))
 }
 
 /// A set of items, one bit for each. The oracles use this, and so do not lean on [`PropertySet`].
@@ -65,6 +82,14 @@ impl Items {
 
     pub fn within(set: &PropertySet) -> Self {
         Self::ALL.filter(|slot| set.has(address_of(slot)))
+    }
+
+    pub fn present_in(contents: &Contents) -> Self {
+        Self::ALL.filter(|slot| contents[slot].is_some())
+    }
+
+    pub fn count(self) -> usize {
+        self.0.count_ones() as usize
     }
 
     pub fn has(self, slot: Slot) -> bool {
@@ -174,13 +199,14 @@ impl Policy {
             (Self::Reject, ..) => (base == current).then_some(incoming),
             (Self::Fields, _, Some(current), Some(incoming)) => {
                 let field = |of: fn(Record) -> Token| three_way(base.map(of), Some(of(current)), Some(of(incoming)))?;
-                Some(Some(Record { a: field(|record| record.a)?, b: field(|record| record.b)? }))
+                let to = three_way(base.and_then(|base| base.to), current.to, incoming.to)?;
+                Some(Some(Record { a: field(|record| record.a)?, b: field(|record| record.b)?, to }))
             }
             (Self::Fields, ..) => three_way(base, current, incoming),
             (Self::Sum, _, _, Some(incoming)) if incoming.a % 8 == 7 => None,
             (Self::Sum, Some(base), Some(current), Some(incoming)) => {
                 let field = |of: fn(Record) -> Token| (of(current) + of(incoming)).abs_diff(of(base));
-                Some(Some(Record { a: field(|record| record.a), b: field(|record| record.b) }))
+                Some(Some(Record { a: field(|record| record.a), b: field(|record| record.b), to: None }))
             }
             (Self::Replace | Self::Sum, ..) => Some(incoming),
         }

@@ -12,6 +12,10 @@ pub enum Check {
     StrongRead,
     /// When a durable strong commit takes effect, all that its section read is still so.
     StrongCommit,
+    /// A call follows from the state just before it, and no earlier write in its scope is left out of that.
+    Calls,
+    /// A grant goes back only after the commits made under it have left.
+    Releases,
     /// An acknowledged push is on the disk, no push is applied twice, and a refused one never is.
     ExactlyOnce,
     /// A section's changes leave together, and the disk holds what their merge should give.
@@ -26,6 +30,14 @@ pub enum Check {
     NothingDropped,
     /// Once the faults end, every call returns and all views converge.
     Progress,
+    /// A relay's client holds only what the relay holds, and for no longer.
+    Loans,
+    /// An eviction takes no item that has an unsettled change, or is in use.
+    Evictions,
+    /// At rest a view or a relay is within its capacity, and holds no grant on what it has evicted.
+    Capacity,
+    /// Nobody is recalled for a linked item, and none lies outside the view.
+    Prefetch,
     /// The machines do not panic.
     NoPanic,
 }
@@ -37,6 +49,8 @@ impl Check {
             Self::Grants => "no conflicting grants",
             Self::StrongRead => "no stale strong read",
             Self::StrongCommit => "strong commits serialize",
+            Self::Calls => "calls serialize",
+            Self::Releases => "releases follow commits",
             Self::ExactlyOnce => "exactly once",
             Self::Groups => "atomic groups",
             Self::WeakRead => "weak reads",
@@ -44,6 +58,10 @@ impl Check {
             Self::Gathers => "gathers collect",
             Self::NothingDropped => "nothing dropped",
             Self::Progress => "no deadlock",
+            Self::Loans => "relays lend what they hold",
+            Self::Evictions => "evictions lose nothing",
+            Self::Capacity => "within capacity",
+            Self::Prefetch => "prefetches disturb nobody",
             Self::NoPanic => "no panic",
         }
     }
@@ -91,6 +109,7 @@ milestones! {
     Recalled = "a grant is recalled",
     FreshStrongRead = "a strong read sees another view's commit",
     FastRead = "a read skips the queue",
+    FastWrite = "a write starts in the step that asks for it",
     StrongCommit = "a durable strong commit is applied",
     DeferredCommit = "a deferred commit is applied",
     Fenced = "a commit is fenced",
@@ -99,6 +118,18 @@ milestones! {
     GroupCommit = "a group of several items is applied",
     Folded = "sections fold into one push",
     CancelledOut = "changes cancel out",
+    CallCommitted = "a call changes an item",
+    CallDeclined = "a guard declines a call",
+    CallRepeated = "a call that has run is resent and gets its first result",
+    CallOutlivedCaller = "a call runs after its caller has given up",
+    CallerRecalled = "a view is recalled while its call waits",
+    CallAfterDeferred = "a call waits for another view's deferred change",
+    CallAfterOwnWrite = "a call waits for its view's own change",
+    OwnEffectRead = "a weak view reads its call's effect",
+    ReleaseRode = "a release rides on a commit",
+    DowngradeRode = "a downgrade rides on a commit",
+    RideCrossedRecall = "a release that rides crosses a recall",
+    RideBroken = "a connection ends under a release that rides",
     Merged = "a change is merged with a concurrent one",
     HandedBack = "a change is handed back",
     OutcomeUnknown = "an outcome is unknown",
@@ -120,12 +151,34 @@ milestones! {
     WriteFailed = "a write to the disk fails",
     HookFailed = "a hook fails",
     Cancelled = "a section is cancelled",
+    Evicted = "an item is evicted",
+    ChangeEvicted = "a view evicts an item that it has changed",
+    OverCapacity = "a section uses more than the capacity",
+    Prefetched = "a miss brings a linked item",
+    PassedOver = "a prefetch passes over a writer's item",
+    Lent = "a client holds a relay's grant",
+    LentOn = "a relay holds a relay's grant",
+    RecallPassedDown = "a relay that has lent an item is recalled",
+    RelayEvicted = "a relay gives a grant back unasked",
+    RenewalHeldBack = "a relay holds back a renewal",
+    AgedAnswer = "a relay answers from an aged copy",
+    CommitRelayed = "a commit is acknowledged through a relay",
+    CallRelayed = "a call returns through a relay",
+    RepeatRelayed = "a recorded outcome comes through a relay",
+    RepeatAfterDeletion = "a recorded outcome comes through a relay after its item's deletion",
+    ResentToHolder = "a relay resends a push to one that holds its items",
+    GatheredThrough = "a gather collects a change through a relay",
+    GatherCutShort = "a gather through a relay counts a silent view",
+    RelayReconnected = "a relay reconnects",
+    RelayRestarted = "a relay restarts within its lease on an item",
+    RelayDrained = "a relay drains",
+    Rested = "a world with relays comes to rest without a fault",
     Converged = "all views converge",
 }
 
 /// A set of milestones.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Milestones(u64);
+pub struct Milestones(u128);
 
 impl Milestones {
     /// Whether this one was reached.
@@ -159,7 +212,7 @@ impl Journal {
     }
 
     pub fn reach_if(&mut self, reached: bool, milestone: Milestone) {
-        self.milestones.0 |= u64::from(reached) << milestone as u8;
+        self.milestones.0 |= u128::from(reached) << milestone as u8;
     }
 
     pub fn note(&mut self, line: fmt::Arguments<'_>) {

@@ -4,6 +4,7 @@
 //! actions from a seed, and [`model`] tries every order of them within small bounds.
 
 mod data;
+mod invocation;
 mod journal;
 pub mod model;
 mod oracle;

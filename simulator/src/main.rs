@@ -14,9 +14,12 @@ enum Command {
     Seeds {
         /// How many.
         count: u64,
-        /// The first.
+        /// The first. Those from 1000000000 on have bounded views, links and relays.
         #[arg(long, default_value_t = 0)]
         from: u64,
+        /// Goes on to the end, and lists every seed that fails.
+        #[arg(long)]
+        keep_going: bool,
     },
     /// Runs one seed, and prints every step.
     Replay {
@@ -42,7 +45,15 @@ fn report(result: Result<impl Display, impl Display>, started: Instant) -> Resul
 
 fn run(command: Command) -> Result<(), String> {
     match command {
-        Command::Seeds { count, from } => {
+        Command::Seeds { count, from, keep_going: true } => {
+            let failures = (from..from.saturating_add(count))
+                .filter_map(|seed| Some((seed, simulation::run(seed, false).violation?)));
+            match failures.inspect(|(seed, violation)| println!("seed {seed} fails {violation}")).count() {
+                0 => Ok(()),
+                failed => Err(format!("{failed} of {count} seeds failed")),
+            }
+        }
+        Command::Seeds { count, from, .. } => {
             let started = Instant::now();
             report(simulation::run_all(from..from.saturating_add(count)), started)
         }

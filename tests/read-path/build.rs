@@ -13,6 +13,8 @@ const EDITS: &[(&str, &str, &str)] = &[
     // What loom schedules.
     ("driver/gate.rs", "std::sync::atomic::AtomicU64", "loom::sync::atomic::AtomicU64"),
     ("driver/mod.rs", "parking_lot::RwLock", "crate::model::lock::RwLock"),
+    // Each stripe is an atomic more to schedule.
+    ("machine/stripes.rs", "STRIPES: usize = 128", "STRIPES: usize = 2"),
     // The client has no thread, and no time passes.
     ("driver/mod.rs", "mod runtime;", "use crate::model::runtime;"),
     ("driver/mod.rs", "tasks.spawn(driver.clone().keep_time());", ""),
@@ -26,22 +28,23 @@ const EDITS: &[(&str, &str, &str)] = &[
     ),
     (
         "driver/gate.rs",
-        "self.stamp.swap(0, SeqCst)",
-        "if crate::model::Flaw::NoBlankStamp.is_on() { self.stamp.load(SeqCst) } else { self.stamp.swap(0, SeqCst) }",
+        "self.stamp.store(0, SeqCst);",
+        "if !crate::model::Flaw::NoBlankStamp.is_on() { self.stamp.store(0, SeqCst); }",
     ),
-    ("driver/gate.rs", "(count + 1)", "(if crate::model::Flaw::StampRecurs.is_on() { 1 } else { count + 1 })"),
+    ("driver/gate.rs", ".number() + 1", ".number() * u64::from(!crate::model::Flaw::StampRecurs.is_on()) + 1"),
+    ("driver/gate.rs", "withdrawn.iter()", "withdrawn.iter().filter(|_| !crate::model::Flaw::StripeUnmarked.is_on())"),
     (
         "driver/mod.rs",
-        "while let Some(view) = state.machine.poll_touched()",
+        "while let Some(touched) = state.machine.poll_touched()",
         "if crate::model::Flaw::SendBeforePublish.is_on() { self.carry_out_effects(state); }
-        while let Some(view) = state.machine.poll_touched()",
+        while let Some(touched) = state.machine.poll_touched()",
     ),
     (
         "driver/raw.rs",
-        ".then(|| self.gate().stamp())",
+        ".then(|| self.gate().stamp().narrowed(scope.stripe()))",
         ".then(|| {
             let _held = (!crate::model::Flaw::StampOutsideLock.is_on()).then_some(state);
-            self.gate().stamp()
+            self.gate().stamp().narrowed(scope.stripe())
         })",
     ),
 ];

@@ -38,8 +38,14 @@ impl Process {
     /// Sends SIGTERM.
     #[cfg(unix)]
     pub fn terminate(&self) {
-        use rustix::process::{Pid, Signal, kill_process};
-        kill_process(Pid::from_child(&self.child), Signal::TERM).expect("cannot signal the process");
+        self.signal(rustix::process::Signal::TERM);
+    }
+
+    /// Sends any signal.
+    #[cfg(unix)]
+    pub fn signal(&self, signal: rustix::process::Signal) {
+        use rustix::process::{Pid, kill_process};
+        kill_process(Pid::from_child(&self.child), signal).expect("cannot signal the process");
     }
 
     /// Waits until it ends by itself.

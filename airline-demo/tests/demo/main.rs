@@ -3,6 +3,7 @@
 mod audit;
 mod command;
 mod demand;
+mod experiments;
 mod faults;
 mod schedule;
 mod sharing;

@@ -1,5 +1,7 @@
 //! What the benchmarks share: timing, the loopback yardstick, and targets that can fail.
 
+pub mod process;
+
 use std::fmt;
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
@@ -8,6 +10,9 @@ use std::time::Instant;
 
 const SAMPLES: usize = 31;
 
+/// A benchmark only prints its errors.
+pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
 /// The time of one operation, over several batches.
 #[derive(Clone, Copy, Debug)]
 pub struct Timing {
@@ -15,6 +20,13 @@ pub struct Timing {
     pub median_ns: f64,
     fastest_ns: f64,
     slowest_ns: f64,
+}
+
+impl Timing {
+    fn of(mut samples_ns: Vec<f64>) -> Self {
+        samples_ns.sort_by(f64::total_cmp);
+        Self { median_ns: samples_ns[SAMPLES / 2], fastest_ns: samples_ns[0], slowest_ns: samples_ns[SAMPLES - 1] }
+    }
 }
 
 impl fmt::Display for Timing {
@@ -31,9 +43,27 @@ pub fn time(batch: usize, mut operation: impl FnMut(usize)) -> Timing {
         started.elapsed().as_secs_f64() * 1e9 / batch as f64
     };
     run();
-    let mut samples: Vec<_> = (0..SAMPLES).map(|_| run()).collect();
-    samples.sort_by(f64::total_cmp);
-    Timing { median_ns: samples[SAMPLES / 2], fastest_ns: samples[0], slowest_ns: samples[SAMPLES - 1] }
+    Timing::of((0..SAMPLES).map(|_| run()).collect())
+}
+
+/// Times one operation on each subject. They take turns, so that a slow spell of the machine falls on
+/// all, and each turn starts with an untimed batch, which takes the processor's caches back from the others.
+pub fn time_in_turn<T, const N: usize>(
+    batch: usize,
+    subjects: &[T; N],
+    mut operation: impl FnMut(&T) -> Result<()>,
+) -> Result<[Timing; N]> {
+    let mut samples_ns = [const { Vec::new() }; N];
+    for _ in 0..SAMPLES {
+        for (subject, samples_ns) in subjects.iter().zip(&mut samples_ns) {
+            let mut run = || (0..batch).try_for_each(|_| operation(subject));
+            run()?;
+            let started = Instant::now();
+            run()?;
+            samples_ns.push(started.elapsed().as_secs_f64() * 1e9 / batch as f64);
+        }
+    }
+    Ok(samples_ns.map(Timing::of))
 }
 
 /// Times 64 bytes there and back between two threads, over TCP on loopback.

@@ -1,18 +1,24 @@
 //! Finds out who makes a request. A handler that takes a [`Caller`] answers strangers with 401.
 
 use std::future::{Ready, ready};
+use std::net::{SocketAddr, TcpStream};
+use std::pin::Pin;
+use std::rc::Rc;
 use std::sync::Arc;
 
 use actix_web::dev::Payload;
 use actix_web::http::{Method, header};
-use actix_web::{FromRequest, HttpMessage, HttpRequest, web};
+use actix_web::{FromRequest, HttpMessage, HttpRequest, rt, web};
 use flecc_directory::{Directory, Principal, Restricted};
 use flecc_protocol::message::ClientId;
 use flecc_protocol::{Error, ErrorKind, Level, Result, Rights};
+use futures_util::future::Either;
 use serde::Deserialize;
 use subtle::{ConditionallySelectable, CtOption};
 
+use crate::ServerSettings;
 use crate::problem::Problem;
+use crate::relay::RelayedCallers;
 use crate::server::Endpoint;
 use crate::token::{Token, hash};
 
@@ -29,12 +35,22 @@ pub(crate) struct Caller {
 }
 
 impl Caller {
-    fn new(token: Token) -> Self {
+    pub fn new(token: Token) -> Self {
         Self { identity: Identity(short_hash(token.name().as_bytes())), token: Arc::new(token) }
     }
 
     pub fn identity(&self) -> Identity {
         self.identity
+    }
+
+    pub fn token(&self) -> &Token {
+        &self.token
+    }
+
+    /// Whether the two have one identity and the same rights.
+    pub fn is_same(&self, other: &Self) -> bool {
+        self.identity == other.identity
+            && (Arc::ptr_eq(&self.token, &other.token) || self.token.listed_rights() == other.token.listed_rights())
     }
 
     /// The token's name, which is empty on a server without tokens.
@@ -97,47 +113,76 @@ fn short_hash(bytes: &[u8]) -> [u8; 16] {
 
 impl FromRequest for Caller {
     type Error = Problem;
-    type Future = Ready<Result<Self, Problem>>;
+    type Future = Either<Ready<Result<Self, Problem>>, Pin<Box<dyn Future<Output = Result<Self, Problem>>>>>;
 
     fn from_request(request: &HttpRequest, _: &mut Payload) -> Self::Future {
-        let caller = match request.app_data::<web::Data<Endpoint>>() {
-            Some(endpoint) => endpoint.callers.recognise(request),
+        let verdict = match request.app_data::<web::Data<Endpoint>>().map(|endpoint| &endpoint.callers) {
+            Some(Callers::Anybody(anybody)) => Ok(anybody.clone()),
+            Some(Callers::Bearers(bearers)) => presented(request).and_then(|secret| find_bearer(bearers, &secret)),
+            Some(Callers::Relayed(callers)) => {
+                let (callers, request) = (callers.clone(), request.clone());
+                return Either::Right(Box::pin(async move {
+                    let secret = presented(&request);
+                    note(&request, callers.recognise(secret.as_deref().map_err(Error::clone)).await)
+                }));
+            }
             None => Err(unauthorized("this route knows no tokens")),
         };
-        // For the request log.
-        let caller = caller.inspect(|caller| _ = request.extensions_mut().insert(caller.clone()));
-        ready(caller.map_err(Problem::from))
+        Either::Left(ready(note(request, verdict)))
     }
+}
+
+/// Keeps the caller for the request log.
+fn note(request: &HttpRequest, verdict: Result<Caller>) -> Result<Caller, Problem> {
+    Ok(verdict.inspect(|caller| _ = request.extensions_mut().insert(caller.clone()))?)
 }
 
 /// Whom a server knows.
 pub(crate) enum Callers {
     Anybody(Caller),
     Bearers(Vec<Caller>),
+    Relayed(Arc<RelayedCallers>),
 }
 
 impl Callers {
-    pub fn new(tokens: &[Token]) -> Self {
-        match tokens {
-            [] => Self::Anybody(Caller::new(Token::anybody())),
-            _ => Self::Bearers(tokens.iter().cloned().map(Caller::new).collect()),
+    pub fn new(directory: &Directory, settings: &ServerSettings, address: SocketAddr) -> Self {
+        match (directory.upstream(), &settings.tokens[..]) {
+            (Some(upstream), _) => {
+                Self::Relayed(Arc::new(RelayedCallers::new(upstream.clone(), settings.may_be_open(address))))
+            }
+            (None, []) => Self::Anybody(Caller::new(Token::anybody())),
+            (None, tokens) => Self::Bearers(tokens.iter().cloned().map(Caller::new).collect()),
         }
     }
 
-    pub fn recognise(&self, request: &HttpRequest) -> Result<Caller> {
-        let bearers = match self {
-            Self::Anybody(anybody) => return Ok(anybody.clone()),
-            Self::Bearers(bearers) => bearers,
-        };
-        let secret_hash = presented_hash(request)?;
-        // Hashes are of one length, and all are compared, so the time tells nothing of any secret.
-        let mut found = CtOption::new(0, 0.into());
-        for (index, bearer) in (0u64..).zip(bearers) {
-            found.conditional_assign(&CtOption::new(index, 1.into()), bearer.token.has_secret(&secret_hash));
-        }
-        let bearer = found.into_option().and_then(|index| bearers.get(index as usize));
-        bearer.cloned().ok_or_else(|| unauthorized("the server does not know this token"))
+    /// For a request that stays open: it ends with its connection, should the token's rights change.
+    pub fn watch(&self, request: &HttpRequest, caller: &Caller) -> Option<Watch> {
+        let (Self::Relayed(callers), Some(socket)) = (self, request.conn_data::<Rc<TcpStream>>()) else { return None };
+        Some(Watch(rt::spawn(callers.clone().watch(Rc::downgrade(socket), presented(request), caller.clone()))))
     }
+}
+
+/// Watches a token until it is dropped: the socket may go on to serve somebody else.
+pub(crate) struct Watch(rt::task::JoinHandle<()>);
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
+}
+
+fn find_bearer(bearers: &[Caller], secret: &str) -> Result<Caller> {
+    let secret_hash = hash(secret.as_bytes());
+    // Hashes are of one length, and all are compared, so the time tells nothing of any secret.
+    let mut found = CtOption::new(0, 0.into());
+    for (index, bearer) in (0u64..).zip(bearers) {
+        found.conditional_assign(&CtOption::new(index, 1.into()), bearer.token.has_secret(&secret_hash));
+    }
+    found.into_option().and_then(|index| bearers.get(index as usize)).cloned().ok_or_else(unknown_token)
+}
+
+pub(crate) fn unknown_token() -> Error {
+    unauthorized("the server does not know this token")
 }
 
 #[derive(Deserialize)]
@@ -146,17 +191,17 @@ struct InQuery {
 }
 
 /// A browser's `EventSource` cannot set a header, so an event stream also takes `?access_token=`.
-fn presented_hash(request: &HttpRequest) -> Result<[u8; 32]> {
+pub(crate) fn presented(request: &HttpRequest) -> Result<String> {
     if let Some(value) = request.headers().get(header::AUTHORIZATION) {
         return match value.to_str().ok().and_then(|value| value.split_once(' ')) {
-            Some((scheme, secret)) if scheme.eq_ignore_ascii_case("bearer") => Ok(hash(secret.trim().as_bytes())),
+            Some((scheme, secret)) if scheme.eq_ignore_ascii_case("bearer") => Ok(secret.trim().into()),
             _ => Err(unauthorized("the Authorization header is not of the form `Bearer TOKEN`")),
         };
     }
     let is_event_stream =
         request.method() == Method::GET && request.match_pattern().is_some_and(|pattern| pattern.ends_with("/events"));
     match web::Query::<InQuery>::from_query(request.query_string()) {
-        Ok(query) if is_event_stream => Ok(hash(query.access_token.as_bytes())),
+        Ok(query) if is_event_stream => Ok(query.into_inner().access_token),
         _ => Err(unauthorized("this server needs a token: send `Authorization: Bearer TOKEN`")),
     }
 }

@@ -20,6 +20,7 @@ mod metrics;
 mod native;
 mod origin;
 mod problem;
+mod relay;
 mod server;
 mod settings;
 mod tls;

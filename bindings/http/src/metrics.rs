@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use actix_web::http::StatusCode;
 use actix_web::{HttpResponse, web};
-use flecc_directory::{Latencies, Measurements, Name, Timed};
+use flecc_directory::{FarLink, Latencies, Measurements, Name, Timed};
 use flecc_protocol::{Error, ErrorKind, Result};
 use prometheus::core::Collector;
 use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType};
@@ -12,13 +12,14 @@ use prometheus::{HistogramOpts, HistogramVec, TextEncoder};
 
 use crate::auth::Caller;
 use crate::problem::Problem;
+use crate::relay;
 use crate::server::Endpoint;
 
 /// One of a component's series: its label besides `component`, if any, and where its value is.
-type Series = (Option<(&'static str, &'static str)>, fn(&Measurements) -> u64);
+type Series<T> = (Option<(&'static str, &'static str)>, fn(&T) -> u64);
 
 /// Names that end in `_total` are counters, and the others gauges.
-const FAMILIES: &[(&str, &str, &[Series])] = &[
+const FAMILIES: &[(&str, &str, &[Series<Measurements>])] = &[
     (
         "flecc_views",
         "Open views.",
@@ -47,6 +48,32 @@ const FAMILIES: &[(&str, &str, &[Series])] = &[
     ),
 ];
 
+/// What a relay has besides.
+const FAR_FAMILIES: &[(&str, &str, &[Series<FarLink>])] = &[
+    ("flecc_upstream_connected", "1 while the relay has a lease from above.", &[(None, |own| own.is_connected.into())]),
+    ("flecc_upstream_connections_total", "Attempts to connect above.", &[(None, |own| own.connections)]),
+    (
+        "flecc_upstream_calls_total",
+        "Requests sent above.",
+        &[
+            (Some(("request", "pull")), |own| own.calls[Timed::Pull as usize]),
+            (Some(("request", "grant")), |own| own.calls[Timed::Grant as usize]),
+            (Some(("request", "push")), |own| own.calls[Timed::Push as usize]),
+        ],
+    ),
+    ("flecc_upstream_recalls_total", "Recalls received from above.", &[(None, |own| own.traffic.recalls)]),
+    ("flecc_upstream_items_total", "Items received with pulls and grants.", &[(None, |own| own.traffic.items_out)]),
+    ("flecc_upstream_renewals_total", "Lease renewals sent above.", &[(None, |own| own.traffic.renewals)]),
+    (
+        "flecc_upstream_messages_total",
+        "Messages from and to the directory above, other than renewals.",
+        &[
+            (Some(("direction", "in")), |own| own.traffic.messages_out),
+            (Some(("direction", "out")), |own| own.traffic.messages_in),
+        ],
+    ),
+];
+
 /// What the server measures itself.
 pub(crate) struct Metrics {
     requests: HistogramVec,
@@ -71,9 +98,12 @@ pub(crate) async fn scrape(endpoint: web::Data<Endpoint>, caller: Caller) -> Res
     let mut families: Vec<_> =
         FAMILIES.iter().map(|(name, help, series)| by_component(name, help, series, &components)).collect();
     families.push(latencies(&components));
+    let links: Vec<_> = components.iter().filter_map(|(name, own)| Some((name.clone(), own.far_link?))).collect();
+    families.extend(FAR_FAMILIES.iter().map(|(name, help, series)| by_component(name, help, series, &links)));
+    let is_ready = endpoint.directory.is_serving() && !relay::is_cut_off(&endpoint.directory);
     for (name, help, value) in [
         ("flecc_connections", "Open sockets.", endpoint.connections.count() as u64),
-        ("flecc_ready", "1 while the directory serves.", endpoint.directory.is_serving().into()),
+        ("flecc_ready", "1 while the directory serves.", is_ready.into()),
     ] {
         families.push(family(name, help, MetricType::GAUGE, vec![scalar(MetricType::GAUGE, Vec::new(), value)]));
     }
@@ -83,7 +113,7 @@ pub(crate) async fn scrape(endpoint: web::Data<Endpoint>, caller: Caller) -> Res
     Ok(HttpResponse::Ok().content_type("text/plain; version=0.0.4; charset=utf-8").body(text))
 }
 
-fn by_component(name: &str, help: &str, series: &[Series], components: &[(Name, Measurements)]) -> MetricFamily {
+fn by_component<T>(name: &str, help: &str, series: &[Series<T>], components: &[(Name, T)]) -> MetricFamily {
     let kind = if name.ends_with("_total") { MetricType::COUNTER } else { MetricType::GAUGE };
     let metrics = components.iter().flat_map(|(component, own)| {
         series.iter().map(move |(label, value)| scalar(kind, labels(component, *label), value(own)))

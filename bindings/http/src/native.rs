@@ -17,7 +17,7 @@ use flecc_protocol::{Error, ErrorKind};
 use futures_lite::StreamExt;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
-use crate::auth::Caller;
+use crate::auth::{Caller, Watch};
 use crate::frames::{Frames, Outgoing};
 use crate::server::Endpoint;
 
@@ -41,13 +41,15 @@ pub(crate) async fn upgrade(
     let payload = metered(&request, payload, unframed_bytes.clone()).await?;
     let (response, session, incoming) = actix_ws::handle(&request, payload)?;
     let (sender, replies) = unbounded_channel();
-    let outgoing = Outgoing::default();
+    let (outgoing, terms) = (Outgoing::default(), endpoint.directory.terms());
     let link = Link {
         directory: caller.connector(&endpoint.directory).connect(Arc::new(Replies(sender))),
-        inbox: Inbox::new(endpoint.directory.settings().limits.request_bytes + SLACK_BYTES),
+        inbox: Inbox::new(terms.limits.request_bytes + SLACK_BYTES),
+        outbox_bytes: terms.limits.outbox_bytes,
         outgoing: outgoing.clone(),
         has_spoken: false,
         unframed_bytes,
+        _watch: endpoint.callers.watch(&request, &caller),
         endpoint,
     };
     let socket = request.conn_data::<Rc<TcpStream>>().map(Rc::downgrade).unwrap_or_default();
@@ -95,10 +97,12 @@ enum End {
 struct Link {
     directory: Arc<dyn Sink<ToDirectory>>,
     inbox: Inbox<ToDirectory>,
+    outbox_bytes: usize,
     outgoing: Outgoing,
     has_spoken: bool,
     /// What has arrived since the last whole frame.
     unframed_bytes: Rc<Cell<usize>>,
+    _watch: Option<Watch>,
     endpoint: web::Data<Endpoint>,
 }
 
@@ -109,7 +113,7 @@ impl Link {
         mut replies: UnboundedReceiver<Option<Vec<ToClient>>>,
         socket: Weak<TcpStream>,
     ) {
-        let patience = self.endpoint.directory.settings().lease.max(LEAST_PATIENCE);
+        let patience = self.endpoint.directory.terms().lease.max(LEAST_PATIENCE);
         let mut silence = std::pin::pin!(rt::time::sleep(patience));
         let end = loop {
             let step = tokio::select! {
@@ -130,8 +134,13 @@ impl Link {
         let _ = socket.upgrade().map(|socket| socket.shutdown(Shutdown::Both));
     }
 
-    fn send(&self, messages: Option<Vec<ToClient>>) -> Result<(), End> {
-        let limit_bytes = self.endpoint.directory.settings().limits.outbox_bytes;
+    fn send(&mut self, messages: Option<Vec<ToClient>>) -> Result<(), End> {
+        // A relay may have learnt its limits only for this connection's sake.
+        if let Some(ToClient::Welcome { schema, .. }) = messages.as_ref().and_then(|messages| messages.first()) {
+            self.inbox.set_limit(schema.limits.request_bytes + SLACK_BYTES);
+            self.outbox_bytes = schema.limits.outbox_bytes;
+        }
+        let limit_bytes = self.outbox_bytes;
         self.outgoing.change(|waiting| {
             messages.ok_or(End::Closed)?.iter().try_for_each(|message| {
                 waiting.outbox.push(message);
@@ -147,7 +156,7 @@ impl Link {
             Some(Ok(Message::Binary(frame))) => {
                 let messages = self.inbox.receive(&frame).map_err(End::Refused)?;
                 self.has_spoken |= !messages.is_empty();
-                self.directory.send(messages);
+                self.directory.hand_over(messages);
             }
             Some(Ok(Message::Ping(payload))) => self.outgoing.change(|waiting| waiting.pong = Some(payload)),
             Some(Ok(Message::Pong(_) | Message::Nop)) => {}

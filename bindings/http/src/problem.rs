@@ -43,6 +43,10 @@ impl Problem {
         Self { status, code, detail: detail.to_string(), items: None }
     }
 
+    pub fn has_kind(&self, kind: ErrorKind) -> bool {
+        self.code == kind.code()
+    }
+
     pub fn with_items(self, items: Vec<ItemJson>) -> Self {
         Self { items: Some(items), ..self }
     }
@@ -62,8 +66,8 @@ fn status_of(kind: ErrorKind) -> StatusCode {
         }
         Unauthorized => StatusCode::UNAUTHORIZED,
         Forbidden => StatusCode::FORBIDDEN,
-        UnknownComponent => StatusCode::NOT_FOUND,
-        Conflict | Rejected | Timeout => StatusCode::CONFLICT,
+        UnknownComponent | UnknownOperation => StatusCode::NOT_FOUND,
+        Conflict | Rejected | Declined | Timeout => StatusCode::CONFLICT,
         LeaseLost | Closed => StatusCode::GONE,
         LimitExceeded => StatusCode::PAYLOAD_TOO_LARGE,
         Overloaded => StatusCode::TOO_MANY_REQUESTS,

@@ -20,7 +20,7 @@ use crate::auth::Callers;
 use crate::connections::Connections;
 use crate::metrics::{self, Metrics};
 use crate::origin::Sites;
-use crate::{ServerSettings, api, gate, native};
+use crate::{ServerSettings, api, gate, native, relay};
 
 /// How long a stop waits for the workers to let go of their connections.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
@@ -69,14 +69,17 @@ impl Server {
     pub fn start_with(directory: &Directory, address: SocketAddr, settings: ServerSettings) -> Result<Self> {
         let failed =
             |cause: &dyn Display| Error::new(ErrorKind::InvalidInput, format!("cannot listen on {address}: {cause}"));
-        settings.check(address)?;
+        match directory.upstream() {
+            Some(_) => settings.check_for_relay()?,
+            None => settings.check(address)?,
+        }
         let scheme = if settings.tls.is_some() { "https" } else { "http" };
         let listener = TcpListener::bind(address).map_err(|cause| failed(&cause))?;
         let address = listener.local_addr().map_err(|cause| failed(&cause))?;
         let (in_use, released) = mpsc::channel();
         let endpoint = web::Data::new(Endpoint {
             directory: directory.clone(),
-            callers: Callers::new(&settings.tokens),
+            callers: Callers::new(directory, &settings, address),
             sites: Sites::new(&settings)?,
             connections: Arc::new(Connections::new(&settings)),
             metrics: Metrics::new()?,
@@ -185,7 +188,8 @@ async fn serve(
 
 async fn readiness(endpoint: web::Data<Endpoint>) -> HttpResponse {
     match endpoint.directory.is_serving() {
-        true => plain(HttpResponse::Ok(), "ready\n"),
+        true if relay::reaches_root(&endpoint.directory).await => plain(HttpResponse::Ok(), "ready\n"),
+        true => plain(HttpResponse::ServiceUnavailable(), "the relay is cut off from the root, or that is not ready\n"),
         false => plain(HttpResponse::ServiceUnavailable(), "the directory is shutting down, or its store has failed\n"),
     }
 }

@@ -14,6 +14,7 @@ use crate::{ApiSettings, Tls, Token};
 #[non_exhaustive]
 pub struct ServerSettings {
     /// With none, which is the default, whoever reaches the server is an admin of everything.
+    /// A relay takes none: it knows those of the directory above.
     pub tokens: Vec<Token>,
     /// Whether it may listen beyond loopback without tokens. Default false.
     pub allow_unauthenticated: bool,
@@ -46,17 +47,36 @@ impl Default for ServerSettings {
     }
 }
 
+fn invalid(message: String) -> Result<()> {
+    Err(Error::new(ErrorKind::InvalidInput, message))
+}
+
 impl ServerSettings {
     /// Refuses settings under which a server on `address` would be unsafe or could not work, without
     /// opening a socket. [`Server::start_with`](crate::Server::start_with) calls this too.
     pub fn check(&self, address: SocketAddr) -> Result<()> {
-        let invalid = |message: String| Err(Error::new(ErrorKind::InvalidInput, message));
-        if self.tokens.is_empty() && !self.allow_unauthenticated && !address.ip().to_canonical().is_loopback() {
+        if self.tokens.is_empty() && !self.may_be_open(address) {
             return invalid(format!(
                 "cannot listen on {address} without tokens: whoever reaches it could read and change all data. \
                  Add tokens, or set allow_unauthenticated"
             ));
         }
+        self.check_anywhere()
+    }
+
+    /// A relay's callers are those of the directory above, so it learns only later whether it is open.
+    pub(crate) fn check_for_relay(&self) -> Result<()> {
+        match self.tokens.is_empty() {
+            true => self.check_anywhere(),
+            false => invalid("a relay has no tokens of its own: it knows those of the directory above".into()),
+        }
+    }
+
+    pub(crate) fn may_be_open(&self, address: SocketAddr) -> bool {
+        self.allow_unauthenticated || address.ip().to_canonical().is_loopback()
+    }
+
+    fn check_anywhere(&self) -> Result<()> {
         if self.max_connections == 0 {
             return invalid("the setting max_connections is 0, and must be at least 1".into());
         }

@@ -39,16 +39,10 @@ impl Token {
         if name.is_empty() {
             return refuse("its name is empty".into());
         }
-        if !secret.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~+/=".contains(&byte)) {
-            return refuse("a secret may have only ASCII letters, digits and -._~+/=".into());
+        if let Err(cause) = check_secret(secret) {
+            return refuse(cause);
         }
-        if !(LEAST_SECRET_CHARACTERS..=MOST_SECRET_CHARACTERS).contains(&secret.len()) {
-            return refuse(format!(
-                "a secret needs {LEAST_SECRET_CHARACTERS} to {MOST_SECRET_CHARACTERS} characters: \
-                 `openssl rand -hex 32` makes a good one"
-            ));
-        }
-        Ok(Self { name, secret_hash: hash(secret.as_bytes()), by_component: BTreeMap::new(), elsewhere: None })
+        Ok(Self { secret_hash: hash(secret.as_bytes()), ..Self::without_secret(name) })
     }
 
     /// Sets the rights on one component, in place of those of [`allow_all`](Self::allow_all).
@@ -72,8 +66,16 @@ impl Token {
 
     /// Whom everybody stands for on a server without tokens.
     pub(crate) fn anybody() -> Self {
-        let elsewhere = Some(Rights::new(Level::Admin));
-        Self { name: "".into(), secret_hash: [0; 32], by_component: BTreeMap::new(), elsewhere }
+        Self::without_secret("".into()).allow_all(Rights::new(Level::Admin))
+    }
+
+    pub(crate) fn without_secret(name: Name) -> Self {
+        Self { name, secret_hash: [0; 32], by_component: BTreeMap::new(), elsewhere: None }
+    }
+
+    /// Its rights on the components that it names, and on the others.
+    pub(crate) fn listed_rights(&self) -> (&BTreeMap<Name, Rights>, Option<&Rights>) {
+        (&self.by_component, self.elsewhere.as_ref())
     }
 
     pub(crate) fn has_secret(&self, secret_hash: &[u8; 32]) -> Choice {
@@ -118,6 +120,20 @@ impl fmt::Debug for Token {
         token.field("name", &self.name).field("by_component", &self.by_component).field("elsewhere", &self.elsewhere);
         token.finish_non_exhaustive()
     }
+}
+
+/// Says why no token could have this secret.
+pub(crate) fn check_secret(secret: &str) -> Result<(), String> {
+    if !secret.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~+/=".contains(&byte)) {
+        return Err("a secret may have only ASCII letters, digits and -._~+/=".into());
+    }
+    if !(LEAST_SECRET_CHARACTERS..=MOST_SECRET_CHARACTERS).contains(&secret.len()) {
+        return Err(format!(
+            "a secret needs {LEAST_SECRET_CHARACTERS} to {MOST_SECRET_CHARACTERS} characters: \
+             `openssl rand -hex 32` makes a good one"
+        ));
+    }
+    Ok(())
 }
 
 pub(crate) fn hash(bytes: &[u8]) -> [u8; 32] {

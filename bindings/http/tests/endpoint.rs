@@ -113,14 +113,24 @@ impl Peer {
         let value = Value::encode(&"x".repeat(1 << 20)).unwrap();
         let change = |key| Change { address: Address::new("stock", key), base: None, value: Some(value.clone()) };
         let changes = (0..items).map(change).collect();
-        let push = Push { sequence: 1, settled_below: 1, fence: None, resent: None, changes, key: None, as_of: None };
+        let push = Push {
+            sequence: 1,
+            settled_below: 1,
+            fence: None,
+            resent: None,
+            changes,
+            key: None,
+            as_of: None,
+            call: None,
+            relayed: None,
+        };
         self.send(ToDirectory::View(1, FromView::Push(push)));
         let reply = self.receive();
         assert!(matches!(reply, ToClient::View(1, ToView::Outcome { outcome: Outcome::Committed { .. }, .. })));
     }
 
     fn pull(&mut self, times: usize) {
-        let fetch = Fetch { scope: everything(), missing: everything(), since: 0, limit: None };
+        let fetch = Fetch { scope: everything(), missing: everything(), since: 0, ..Fetch::default() };
         self.send_copies(&ToDirectory::View(1, FromView::Pull { request: 2, fetch, gather: false }), times);
     }
 

@@ -21,7 +21,8 @@ pub trait Encode {
 }
 
 pub fn encoded(value: impl Encode) -> Vec<u8> {
-    let mut out = Vec::new();
+    // Enough for most replies, which would otherwise grow in several steps.
+    let mut out = Vec::with_capacity(32);
     value.encode(&mut out);
     out
 }

@@ -11,8 +11,8 @@ use flecc::driver::{Gate, Stamp};
 use flecc::{Error, ErrorKind, Result};
 use parking_lot::Mutex;
 
-const CHUNK_SLOTS: usize = 1024;
-const CHUNKS: usize = 4096;
+const CHUNK_SLOTS: usize = 256;
+const CHUNKS: usize = 16_384;
 
 #[derive(Default)]
 struct Slot {
@@ -28,13 +28,16 @@ struct Pool {
 static SLOTS: [OnceLock<Box<[Slot]>>; CHUNKS] = [const { OnceLock::new() }; CHUNKS];
 static POOL: Mutex<Pool> = Mutex::new(Pool { used: 0, vacated: VecDeque::new() });
 
-/// [`Gate::check`], which fails for a handle that has been given up.
+/// [`Gate::check`], which gives `remembered` if the gate upholds that, and fails for a handle that
+/// has been given up.
 #[inline]
-pub fn check(handle: u64) -> Option<Stamp> {
+pub fn check(handle: u64, remembered: Stamp) -> Option<Stamp> {
     let index = handle as u32 as usize;
     let slot = SLOTS.get(index / CHUNK_SLOTS)?.get()?.get(index % CHUNK_SLOTS)?;
+    let present = slot.gate.check()?;
+    let stamp = if slot.gate.upholds(remembered, present) { remembered } else { present };
     // The generation comes second, to show that the stamp was not a later tenant's.
-    slot.gate.check().filter(|_| u64::from(slot.generation.load(SeqCst)) == handle >> 32)
+    (u64::from(slot.generation.load(SeqCst)) == handle >> 32).then_some(stamp)
 }
 
 /// The use of one slot, until this is dropped.

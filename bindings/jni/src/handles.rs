@@ -29,6 +29,12 @@ pub fn get<T: Resource>(handle: u64) -> Result<Arc<T>> {
     TABLE.get(&handle).and_then(|entry| entry.value().clone().downcast().ok()).ok_or_else(closed::<T>)
 }
 
+/// [`get`] and [`release`] in one.
+pub fn take<T: Resource>(handle: u64) -> Result<Arc<T>> {
+    let taken = TABLE.remove_if(&handle, |_, resource| resource.is::<T>());
+    taken.and_then(|(_, resource)| resource.downcast().ok()).ok_or_else(closed::<T>)
+}
+
 pub fn closed<T: Resource>() -> Error {
     Error::new(ErrorKind::Closed, format!("the {} is closed", T::NAME))
 }

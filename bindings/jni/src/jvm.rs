@@ -5,6 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 use std::{ptr, thread};
 
+use flecc::driver::Stamp;
 use flecc::{Error, ErrorKind, Result};
 use jni::objects::{JByteArray, JClass, JStaticMethodID};
 use jni::refs::Global;
@@ -12,10 +13,14 @@ use jni::signature::ReturnType;
 use jni::sys::{self, jint, jlong, jvalue};
 use jni::{Env, EnvUnowned, JavaVM, Outcome, jni_sig, jni_str};
 
+use crate::bytes::malformed;
 use crate::{gates, logs, operations};
 
 /// Changes with the operations and their encoding. `Native.java` has the same number.
-const INTERFACE_VERSION: jint = 1;
+const INTERFACE_VERSION: jint = 2;
+
+/// The least that Java's buffer holds. `Writer.java` has the same number.
+const SHORT_REPLY_BYTES: usize = 16;
 
 /// Resolved at load: a native thread's own look-up would not see an application's class loader.
 /// The reference also keeps the library from being unloaded under its threads.
@@ -67,25 +72,51 @@ extern "system" fn Java_io_flecc_Native_initialize<'local>(
 
 /// The read path. It uses nothing of the JVM's, and cannot panic.
 #[unsafe(no_mangle)]
-extern "system" fn Java_io_flecc_Native_check(_: *mut c_void, _: *mut c_void, gate: jlong) -> jlong {
-    gates::check(gate.cast_unsigned()).map_or(0, |stamp| stamp.0.cast_signed())
+extern "system" fn Java_io_flecc_Native_check(_: *mut c_void, _: *mut c_void, gate: jlong, remembered: jlong) -> jlong {
+    gates::check(gate.cast_unsigned(), Stamp(remembered.cast_unsigned())).map_or(0, |stamp| stamp.0.cast_signed())
 }
 
-/// Runs an operation. Null means that its reply could not be handed over.
+/// Runs an operation whose arguments are the first `length` bytes of `buffer`. A short reply goes back
+/// in the same array, which spares the JVM a new one. Null means that it could not be handed over.
+///
+/// A write on a held grant comes here twice, so this copies without the jni crate, whose guards
+/// would cost more than the copies.
+///
+/// # Safety
+///
+/// `buffer` has at least `length` bytes and at least [`SHORT_REPLY_BYTES`], so no copy can throw.
 #[unsafe(no_mangle)]
-extern "system" fn Java_io_flecc_Native_invoke<'local>(
-    env: EnvUnowned<'local>,
-    _: JClass<'local>,
+unsafe extern "system" fn Java_io_flecc_Native_invoke(
+    env: *mut sys::JNIEnv,
+    _: sys::jclass,
     operation: jint,
     handle: jlong,
-    arguments: JByteArray<'local>,
-) -> JByteArray<'local> {
-    enter(env, |env| {
-        let arguments = if arguments.is_null() { Vec::new() } else { env.convert_byte_array(&arguments)? };
-        let run = AssertUnwindSafe(|| operations::run(operation, handle.cast_unsigned(), &arguments));
-        let reply = catch_unwind(run).unwrap_or_else(|panic| Err(panicked(&*panic)));
-        env.byte_array_from_slice(&operations::encode(reply))
-    })
+    buffer: sys::jbyteArray,
+    length: jint,
+) -> sys::jbyteArray {
+    // SAFETY: the JVM passes this thread's environment, which is valid throughout the call.
+    let functions = unsafe { &(**env).v1_1 };
+    let run = AssertUnwindSafe(|| {
+        let (mut short, mut long) = ([0_u8; 256], Vec::new());
+        let size = usize::try_from(length).map_err(|_| malformed())?;
+        let arguments = short.get_mut(..size).unwrap_or_else(|| {
+            long.resize(size, 0);
+            &mut long
+        });
+        // SAFETY: `arguments` has `length` bytes, and so has `buffer`.
+        unsafe { (functions.GetByteArrayRegion)(env, buffer, 0, length, arguments.as_mut_ptr().cast()) };
+        operations::run(operation, handle.cast_unsigned(), arguments)
+    });
+    let reply = operations::encode(catch_unwind(run).unwrap_or_else(|panic| Err(panicked(&*panic))));
+    let Ok(length) = jint::try_from(reply.len()) else { return ptr::null_mut() };
+    // SAFETY: either array has room for the reply. A new one is null if the JVM is about to throw.
+    unsafe {
+        let array = if reply.len() <= SHORT_REPLY_BYTES { buffer } else { (functions.NewByteArray)(env, length) };
+        if !array.is_null() {
+            (functions.SetByteArrayRegion)(env, array, 0, length, reply.as_ptr().cast());
+        }
+        array
+    }
 }
 
 fn panicked(panic: &(dyn std::any::Any + Send)) -> Error {

@@ -3,7 +3,7 @@
 //!
 //! Apart from the read check, all calls share one entry, with arguments and results as bytes. A
 //! call that must wait returns a handle, which Java polls again when it is woken. Only the calls
-//! that start and stop things block, and Java makes those on a thread of their own.
+//! that start and stop things block for long, and Java makes those on a thread of their own.
 
 mod bytes;
 mod client;

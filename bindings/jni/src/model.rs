@@ -5,8 +5,8 @@ use std::sync::Arc;
 use flecc::machine::{Config, Merge, Update};
 use flecc::{
     Address, Change, Commit, ComponentSpec, ConflictMatrices, Domain, Error, ErrorKind, Event, Image, Item, Key,
-    KeyType, MergePolicy, Mode, Name, PropertySet, Pulled, Rejection, Result, StaticConflict, Status, Triggers, Value,
-    Variable, Variables,
+    KeyType, MergePolicy, Mode, Name, Prefetch, PropertySet, Pulled, Rejection, Result, StaticConflict, Status,
+    Triggers, Value, Variable, Variables,
 };
 use flecc_protocol::Bound;
 
@@ -20,16 +20,13 @@ decode! {
     Mode => |reader| reader.choice(&[Mode::Strong, Mode::Weak])?,
     Commit => |reader| reader.choice(&[Commit::Durable, Commit::Deferred])?,
     Domain => |reader| domain(reader)?,
-    PropertySet => |reader| {
-        (0..reader.count()?).try_fold(PropertySet::new(), |set, _| -> Result<_> {
-            Ok(set.with(reader.read::<Name>()?, reader.read::<Domain>()?))
-        })?
-    },
+    PropertySet => |reader| property_set(reader)?,
     Arc<PropertySet> => |reader| Arc::new(reader.read()?),
     Image => |reader| image(reader)?,
     Variables => |reader| variables(reader)?,
     Triggers => |reader| triggers(reader)?,
     ComponentSpec => |reader| spec(reader)?,
+    Prefetch => |reader| prefetch(reader)?,
     Config => |reader| Config {
         name: reader.read()?,
         properties: reader.read()?,
@@ -38,10 +35,21 @@ decode! {
         triggers: reader.read()?,
         max_staleness: reader.read()?,
         max_pending: reader.read()?,
+        capacity: reader.read()?,
+        prefetch: reader.read()?,
         check_scopes: reader.read()?,
         ..Config::default()
     },
     Update => |reader| update(reader)?,
+}
+
+/// A single item has a short form, which a count of -1 announces.
+fn property_set(reader: &mut Reader) -> Result<PropertySet> {
+    let count = reader.count()?;
+    if count == u32::MAX as usize {
+        return Ok(PropertySet::item(reader.read::<Name>()?, reader.read::<Key>()?));
+    }
+    (0..count).try_fold(PropertySet::new(), |set, _| Ok(set.with(reader.read::<Name>()?, reader.read::<Domain>()?)))
 }
 
 /// Each range is its least key and the first key past it, either of which may be open.
@@ -93,6 +101,13 @@ fn triggers(reader: &mut Reader) -> Result<Triggers> {
         .try_fold(Triggers::new(), |triggers, set| Ok(reader.read::<Option<String>>()?.into_iter().fold(triggers, set)))
 }
 
+/// A budget that Java leaves out has its default.
+fn prefetch(reader: &mut Reader) -> Result<Prefetch> {
+    let prefetch = Prefetch::depth(u32::try_from(reader.read::<u64>()?).map_err(|_| malformed())?);
+    let (items, bytes) = (reader.read::<Option<usize>>()?, reader.read::<Option<usize>>()?);
+    Ok(prefetch.max_items(items.unwrap_or(prefetch.items)).max_bytes(bytes.unwrap_or(prefetch.bytes)))
+}
+
 /// One setting, by its number.
 fn update(reader: &mut Reader) -> Result<Update> {
     let mut update = Update::default();
@@ -126,7 +141,19 @@ fn spec(reader: &mut Reader) -> Result<ComponentSpec> {
         let entry = reader.choice(&[StaticConflict::Always, StaticConflict::Never, StaticConflict::ByProperties])?;
         spec = spec.static_conflict(a, b, entry);
     }
+    for _ in 0..reader.count()? {
+        spec = spec.operation_with_optional_guard(reader.read::<Name>()?, reader.read()?, reader.read()?);
+    }
+    for _ in 0..reader.count()? {
+        spec = spec.link(reader.read::<Name>()?, reader.read::<Name>()?, reader.read::<Name>()?);
+    }
     Ok(spec)
+}
+
+/// A merge as Java takes it: the evicted items, the others, and the suspect part if there is one.
+pub fn parts_of(merge: Option<Merge>) -> Option<impl Encode> {
+    let mut merge = merge?;
+    Some((merge.take_evicted(), merge.items, Some(merge.suspect).filter(|suspect| !suspect.is_empty())))
 }
 
 encode! {
@@ -135,7 +162,6 @@ encode! {
     Address => |address| (&address.property, &address.key),
     Item => |item| (&item.address, item.version, &item.value),
     Error => |error| (error.kind().code(), error.to_string()),
-    Merge => |merge| (&merge.items, (!merge.suspect.is_empty()).then_some(&merge.suspect)),
     Pulled => |pulled| (pulled.items, pulled.unanswered),
     Change => |change| (base_of(change), Item::new(change.address.clone(), 0, change.value.clone())),
     Rejection => |rejection| (&rejection.error, &rejection.changes),
@@ -144,6 +170,7 @@ encode! {
     Status => |status| (
         (status.mode == Mode::Weak, status.commit == Commit::Deferred, &*status.properties),
         (status.connected, status.pending, status.unseen),
+        status.items,
     ),
 }
 

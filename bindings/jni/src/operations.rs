@@ -10,7 +10,7 @@ use crate::{client, component, directory, gates, handles, pending, section, view
 type Operation = fn(u64, &mut Reader) -> Result<Reply>;
 
 const OPERATIONS: &[Operation] = &[
-    |handle, _| pending::poll(handle),
+    pending::poll,
     release,
     |_, _| done((handles::count(), gates::count())),
     // The guard against panics is tested with a real one.
@@ -28,6 +28,7 @@ const OPERATIONS: &[Operation] = &[
     view::may_read_scope,
     view::pull,
     view::push,
+    view::call,
     view::update,
     view::close,
     view::is_behind,
@@ -62,13 +63,13 @@ pub fn run(operation: i32, handle: u64, arguments: &[u8]) -> Result<Reply> {
     operation.ok_or_else(malformed)?(handle, &mut Reader(arguments))
 }
 
-/// A reply's last byte says what the others are.
+/// A reply's first byte says what the others are.
 pub fn encode(reply: Result<Reply>) -> Vec<u8> {
     let (mut bytes, tag) = match reply {
         Ok(Reply::Done(result)) => (result, 0),
         Ok(Reply::Pending(handle)) => (encoded(handle), 1),
         Err(error) => (encoded(error), 2),
     };
-    bytes.push(tag);
+    bytes.insert(0, tag);
     bytes
 }

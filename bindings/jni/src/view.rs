@@ -1,13 +1,15 @@
 //! A view's operations outside a section. Each is the method of the same name in [`RawView`].
 
 use flecc::driver::{Call, RawView};
-use flecc::machine::Scope;
-use flecc::{Address, Client, Error, ErrorKind, KeyType, PropertySet, Result};
+use flecc::machine::{Config, Scope};
+use flecc::{Address, Client, Error, ErrorKind, KeyType, PropertySet, Result, Value};
+use flecc_protocol::Invocation;
 use parking_lot::Mutex;
 
 use crate::bytes::{Decode, Reader, malformed};
 use crate::gates::Tenancy;
 use crate::handles::{self, Resource};
+use crate::model::parts_of;
 use crate::pending::{Reply, begin, done};
 
 struct View {
@@ -27,7 +29,8 @@ pub fn raw(view: u64) -> Result<RawView> {
 /// Gives the view's handle and its gate's at once, so that Java can close it while it opens.
 pub fn open(client: u64, arguments: &mut Reader) -> Result<Reply> {
     let (client, gate) = (handles::get::<Client>(client)?, Tenancy::begin()?);
-    let (component, config, variables) = (arguments.read()?, arguments.read()?, arguments.read()?);
+    let (component, config, variables) = (arguments.read()?, arguments.read::<Config>()?, arguments.read()?);
+    config.check_capacity_and_prefetch()?;
     let (raw, opening) =
         client.open_raw_with_gate(&component, config, variables, gate.gate(), arguments.deadline()?)?;
     done((gate.handle(), handles::insert(View { raw, opening: Mutex::new(Some(opening)), _gate: gate })))
@@ -67,6 +70,18 @@ pub fn push(view: u64, arguments: &mut Reader) -> Result<Reply> {
     begin(raw(view)?.push(arguments.deadline()?))
 }
 
+/// [`RawView::invoke`], where no scope is the whole view.
+pub fn call(view: u64, arguments: &mut Reader) -> Result<Reply> {
+    let (raw, operation) = (raw(view)?, arguments.read()?);
+    let scope = match arguments.read()? {
+        Some(scope) => scope,
+        None => PropertySet::clone(&raw.status()?.properties),
+    };
+    let invocation = Invocation { operation, scope, arguments: Value::parse(arguments.text()?)? };
+    let call = raw.invoke(invocation, None, arguments.deadline()?);
+    begin(async { Ok(call.await?.result) })
+}
+
 pub fn update(view: u64, arguments: &mut Reader) -> Result<Reply> {
     begin(raw(view)?.update(arguments.read()?, arguments.deadline()?))
 }
@@ -81,7 +96,7 @@ pub fn is_behind(view: u64, _: &mut Reader) -> Result<Reply> {
 }
 
 pub fn begin_merge(view: u64, _: &mut Reader) -> Result<Reply> {
-    done(raw(view)?.begin_merge())
+    done(parts_of(raw(view)?.begin_merge()))
 }
 
 pub fn strays(view: u64, arguments: &mut Reader) -> Result<Reply> {

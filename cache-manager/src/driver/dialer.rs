@@ -25,12 +25,15 @@ use tokio_util::either::Either;
 use super::tls::{self, Roots};
 
 /// The library clears this much before every read.
-const READ_BUFFER_BYTES: usize = 16 << 10;
+const READ_BUFFER_BYTES: usize = 4 << 10;
 
 /// The most that is read of the answer to an upgrade.
 const ANSWER_BYTES: usize = 64 << 10;
 
-type Socket = Either<TcpStream, TlsStream<TcpStream>>;
+/// The most that is read of the answer to any other request.
+const DOCUMENT_BYTES: usize = 64 << 20;
+
+pub(super) type Socket = Either<TcpStream, TlsStream<TcpStream>>;
 
 pub(crate) struct Dialer {
     endpoint: Uri,
@@ -42,13 +45,7 @@ pub(crate) struct Dialer {
 impl Dialer {
     pub fn new(url: &str, token: Option<&str>, roots: &[Roots]) -> Result<Self> {
         let endpoint = endpoint(url)?;
-        let authorization = match token.map(str::trim) {
-            None => String::new(),
-            Some(secret) if !secret.is_empty() && secret.bytes().all(|byte| byte.is_ascii_graphic()) => {
-                format!("Authorization: Bearer {secret}\r\n")
-            }
-            Some(_) => return Err(invalid("the token is empty, or has a space or a character that is not ASCII")),
-        };
+        let authorization = authorization(token)?;
         let tls = match endpoint.scheme_str() {
             Some("wss") => {
                 let name = ServerName::try_from(host(&endpoint).to_owned());
@@ -74,22 +71,40 @@ impl Dialer {
 
     pub(super) async fn dial(&self) -> Result<WebSocketStream<Socket>> {
         let key = generate_key();
-        let mut socket = self.request_upgrade(&key).await.map_err(|cause| self.broken(&cause))?;
-        let (response, rest) = read_answer(&mut socket).await.map_err(|cause| match self.tls {
-            Some(_) => self.broken(&cause),
-            None => self.broken(&format!("{cause}; if the server uses TLS, its URL starts with https://")),
-        })?;
+        let headers = format!(
+            "Connection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {key}\r\n{}",
+            self.authorization,
+        );
+        let (socket, response, rest) = self.exchange(NATIVE_PATH, &headers, ANSWER_BYTES).await?;
         let accepted = response.headers().get(header::SEC_WEBSOCKET_ACCEPT);
         if response.status() != StatusCode::SWITCHING_PROTOCOLS
             || accepted.is_none_or(|accepted| *accepted != derive_accept_key(key.as_bytes()))
         {
-            return Err(self.refusal(response.status(), &rest));
+            return Err(self.refusal(response.status(), &rest, "opened no WebSocket"));
         }
         let config = WebSocketConfig::default().read_buffer_size(READ_BUFFER_BYTES);
         Ok(WebSocketStream::from_partially_read(socket, rest, Role::Client, Some(config)).await)
     }
 
-    async fn request_upgrade(&self, key: &str) -> io::Result<Socket> {
+    /// The body of a route's answer to the bearer of `token`, who need not be the dialer's own.
+    pub(super) async fn get(&self, path: &str, token: Option<&str>) -> Result<Vec<u8>> {
+        let headers = format!("Connection: close\r\n{}", authorization(token)?);
+        match self.exchange(path, &headers, DOCUMENT_BYTES).await? {
+            (_, response, body) if response.status() == StatusCode::OK => Ok(body),
+            (_, response, body) => Err(self.refusal(response.status(), &body, &format!("did not serve {path}"))),
+        }
+    }
+
+    async fn exchange(&self, path: &str, headers: &str, most_bytes: usize) -> Result<(Socket, Response, Vec<u8>)> {
+        let mut socket = self.request(path, headers).await.map_err(|cause| self.broken(&cause))?;
+        let (response, rest) = read_answer(&mut socket, most_bytes).await.map_err(|cause| match self.tls {
+            Some(_) => self.broken(&cause),
+            None => self.broken(&format!("{cause}; if the server uses TLS, its URL starts with https://")),
+        })?;
+        Ok((socket, response, rest))
+    }
+
+    async fn request(&self, path: &str, headers: &str) -> io::Result<Socket> {
         let port = self.endpoint.port_u16().unwrap_or(if self.tls.is_some() { 443 } else { 80 });
         let socket = TcpStream::connect((host(&self.endpoint), port)).await?;
         socket.set_nodelay(true)?;
@@ -100,19 +115,14 @@ impl Dialer {
                 Either::Right(connector.connect(name.clone(), socket).await.map_err(blame)?)
             }
         };
-        let request = format!(
-            "GET {} HTTP/1.1\r\nHost: {}\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\
-             Sec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {key}\r\n{}\r\n",
-            self.endpoint.path(),
-            self.authority(),
-            self.authorization,
-        );
+        let base = self.endpoint.path().trim_end_matches(NATIVE_PATH);
+        let request = format!("GET {base}{path} HTTP/1.1\r\nHost: {}\r\n{headers}\r\n", self.authority());
         socket.write_all(request.as_bytes()).await?;
         socket.flush().await?;
         Ok(socket)
     }
 
-    fn refusal(&self, status: StatusCode, body: &[u8]) -> Error {
+    fn refusal(&self, status: StatusCode, body: &[u8], failure: &str) -> Error {
         #[derive(Deserialize)]
         struct Problem {
             detail: String,
@@ -125,13 +135,13 @@ impl Dialer {
         };
         match Value::parse(&String::from_utf8_lossy(body)).and_then(|document| document.decode()) {
             Ok(Problem { detail }) => self.failure(kind, &detail),
-            Err(_) => self.failure(kind, &format!("it answered {status}, and opened no WebSocket")),
+            Err(_) => self.failure(kind, &format!("it answered {status}, and {failure}")),
         }
     }
 }
 
 /// The head of the answer and what follows it, which is the whole body if that has a length.
-async fn read_answer(socket: &mut Socket) -> io::Result<(Response, Vec<u8>)> {
+async fn read_answer(socket: &mut Socket, most_bytes: usize) -> io::Result<(Response, Vec<u8>)> {
     let mut bytes = Vec::new();
     loop {
         if socket.read_buf(&mut bytes).await? == 0 {
@@ -139,14 +149,26 @@ async fn read_answer(socket: &mut Socket) -> io::Result<(Response, Vec<u8>)> {
         }
         let parsed = Response::try_parse(&bytes).map_err(|_| io::Error::other("its answer is not HTTP/1.1"))?;
         if let Some((head_bytes, response)) = parsed {
-            let length = response.headers().get(header::CONTENT_LENGTH).filter(|_| response.status().is_client_error());
+            let length =
+                response.headers().get(header::CONTENT_LENGTH).filter(|_| !response.status().is_informational());
             let body_bytes = length.and_then(|length| length.to_str().ok()?.parse().ok()).unwrap_or(0);
-            if bytes.len() - head_bytes >= body_bytes || bytes.len() > ANSWER_BYTES {
+            if bytes.len() - head_bytes >= body_bytes || bytes.len() > most_bytes {
                 return Ok((response, bytes.split_off(head_bytes)));
             }
         } else if bytes.len() > ANSWER_BYTES {
             return Err(io::Error::other("its answer is too long"));
         }
+    }
+}
+
+/// A whole header line, or nothing.
+fn authorization(token: Option<&str>) -> Result<String> {
+    match token.map(str::trim) {
+        None => Ok(String::new()),
+        Some(secret) if !secret.is_empty() && secret.bytes().all(|byte| byte.is_ascii_graphic()) => {
+            Ok(format!("Authorization: Bearer {secret}\r\n"))
+        }
+        Some(_) => Err(invalid("the token is empty, or has a space or a character that is not ASCII")),
     }
 }
 

@@ -9,6 +9,7 @@ mod proxy;
 mod raw;
 mod runtime;
 mod tls;
+mod uplink;
 mod websocket;
 
 use std::sync::Arc;
@@ -24,9 +25,10 @@ pub(crate) use self::dialer::Dialer;
 pub use self::gate::{Gate, Readable, Stamp};
 pub use self::proxy::Refusal;
 use self::raw::Attachment;
-pub use self::raw::{Call, Committing, RawView, Section};
+pub use self::raw::{Begun, Call, Committing, RawView, Section};
 pub(crate) use self::runtime::{Runtime, Tasks};
 pub(crate) use self::tls::Roots;
+pub use self::uplink::Uplink;
 pub(crate) use self::websocket::WebSocket;
 use crate::machine::{Answer, CacheManager, CallId, Effect, Reply};
 use crate::{Rejection, Statistics};
@@ -119,10 +121,9 @@ impl Driver {
     fn step<T>(&self, input: impl FnOnce(&mut State, Time) -> T) -> T {
         let state = &mut *self.state.write();
         let result = input(state, Time::now());
-        while let Some(view) = state.machine.poll_touched() {
-            if let Some(attachment) = state.views.get(&view) {
-                let (until, whole) = state.machine.readable(view).unwrap_or((Time::ZERO, false));
-                attachment.gate.publish(until, whole);
+        while let Some(touched) = state.machine.poll_touched() {
+            if let Some(attachment) = state.views.get(&touched.view) {
+                attachment.gate.publish(touched.until, touched.whole, touched.withdrawn);
             }
         }
         self.carry_out_effects(state);

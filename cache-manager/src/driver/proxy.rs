@@ -1,15 +1,16 @@
-//! A proxy's calls as futures. `crate::machine::Proxy` says what a proxy is.
+//! A proxy's calls as futures, and any view's calls of operations.
+//! `crate::machine::Proxy` says what a proxy is.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use flecc_protocol::message::{Access, ClientId, FetchLimit, PushKey, ViewId};
-use flecc_protocol::{Address, Change, Error, ErrorKind, Item, PropertySet, Result, Time, Versioned};
+use flecc_protocol::{Address, Change, Error, ErrorKind, Invocation, Item, PropertySet, Result, Time, Versioned};
 use tokio::sync::oneshot;
 
 use super::{RawView, Section};
 use crate::TriggerKind;
-use crate::machine::{Answer, CacheManager, CallId, Cursor, Page, Signals, Under, closed};
+use crate::machine::{Answer, CacheManager, CallId, Cursor, Page, Returned, Signals, Under, closed};
 
 /// Why a group was not committed, unless the error says that the outcome is unknown.
 #[derive(Clone, Debug)]
@@ -40,7 +41,7 @@ impl RawView {
         match self.ask(|machine, now| machine.fetch(self.id, section, cursor, limit, deadline, now)).answer().await {
             Answer::Page(page) => Ok(page),
             Answer::Failed(error, _) => Err(error),
-            Answer::Committed(_) => Err(closed()),
+            Answer::Committed(_) | Answer::Returned(_) => Err(closed()),
         }
     }
 
@@ -76,7 +77,23 @@ impl RawView {
         match self.ask(|machine, now| machine.submit(self.id, under, changes, key, deadline, now)).answer().await {
             Answer::Committed(items) => Ok(items),
             Answer::Failed(error, current) => Err(Refusal { error, current }),
-            Answer::Page(_) => Err(Refusal { error: closed(), current: Vec::new() }),
+            Answer::Page(_) | Answer::Returned(_) => Err(Refusal { error: closed(), current: Vec::new() }),
+        }
+    }
+
+    pub fn invoke(
+        &self,
+        invocation: Invocation,
+        key: Option<PushKey>,
+        deadline: Time,
+    ) -> impl Future<Output = Result<Returned>> + use<> {
+        let asked = self.ask(|machine, now| machine.invoke(self.id, invocation, key, deadline, now));
+        async {
+            match asked.answer().await {
+                Answer::Returned(returned) => Ok(returned),
+                Answer::Failed(error, _) => Err(error),
+                Answer::Page(_) | Answer::Committed(_) => Err(closed()),
+            }
         }
     }
 

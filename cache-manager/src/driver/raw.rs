@@ -5,6 +5,7 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
+use std::time::Duration;
 
 use flecc_protocol::message::{Access, ViewId};
 use flecc_protocol::{Error, ErrorKind, Image, Item, PropertySet, Result, Schema, Time};
@@ -12,13 +13,14 @@ use parking_lot::Mutex;
 use tokio::sync::{Notify, oneshot};
 
 use super::{Driver, Gate, Stamp};
-use crate::machine::{CacheManager, CallId, Config, Merge, Reply, Scope, Start, Update, closed};
+use crate::machine::{CacheManager, CallId, Config, Ending, Merge, Reply, Scope, Start, Update, closed};
 use crate::{Event, Rejection, Status, Variables};
 
 /// The driver's side of a view.
 #[derive(Default)]
 pub(super) struct Attachment {
     pub gate: Arc<Gate>,
+    is_bounded: bool,
     attention: Notify,
     closed: AtomicBool,
     /// What was still undelivered when the view closed.
@@ -81,7 +83,7 @@ impl Driver {
             }
             let id = state.machine.open(config, variables, deadline, now);
             let mut attachment = Attachment::default();
-            attachment.gate = gate;
+            (attachment.gate, attachment.is_bounded) = (gate, state.machine.is_bounded(id));
             let attachment = Arc::new(attachment);
             state.views.insert(id, attachment.clone());
             Ok((RawView { driver: self.clone(), id, attachment }, state.await_call(id)))
@@ -118,14 +120,34 @@ impl RawView {
 
     /// If `scope` may be read now, the stamp under which that stays so.
     pub fn may_read(&self, scope: &impl Scope) -> Option<Stamp> {
+        let stamp = self.stamp_for(scope)?;
+        if self.attachment.is_bounded {
+            self.driver.state.write().machine.note_read(self.id, scope);
+        }
+        Some(stamp)
+    }
+
+    fn stamp_for(&self, scope: &impl Scope) -> Option<Stamp> {
         let state = self.driver.state.read();
-        state.machine.may_read(self.id, scope, Time::now()).then(|| self.gate().stamp())
+        state.machine.may_read(self.id, scope, Time::now()).then(|| self.gate().stamp().narrowed(scope.stripe()))
     }
 
     /// The section, and the call that completes when it is admitted.
     pub fn enter(&self, access: Access, scope: Option<Arc<PropertySet>>, deadline: Time) -> (Section, Call) {
         let (id, call) = self.call(|machine, now| machine.enter(self.id, access, scope, deadline, now));
-        (Section { view: self.clone(), id, access, ended: false }, call)
+        (self.section(id, access), call)
+    }
+
+    pub fn begin_write(&self, scope: Option<Arc<PropertySet>>, timeout: Duration) -> (Section, Begun) {
+        let (id, begun) = self.driver.step(|state, now| {
+            let (id, extract) = state.machine.begin_write(self.id, scope, now + timeout, now);
+            (id, extract.map_or_else(|| Begun::Entered(state.await_call(id)), Begun::Running))
+        });
+        (self.section(id, Access::Write), begun)
+    }
+
+    fn section(&self, id: CallId, access: Access) -> Section {
+        Section { view: self.clone(), id, access, ended: false }
     }
 
     pub fn pull(&self, deadline: Time) -> Call {
@@ -203,6 +225,14 @@ impl RawView {
     }
 }
 
+/// How far [`RawView::begin_write`] has taken a section.
+pub enum Begun {
+    /// It has started, and these are the items to extract after it.
+    Running(Arc<PropertySet>),
+    /// Unlock the object. The call completes when the section is admitted.
+    Entered(Call),
+}
+
 /// A section from entry to end. Dropping it earlier aborts it.
 pub struct Section {
     pub(super) view: RawView,
@@ -224,13 +254,12 @@ impl Section {
     }
 
     /// See [`CacheManager::commit`]. Unlock the object before awaiting the result.
-    pub fn commit(self, image: Image, variables: Variables, deadline: Time) -> Result<Committing> {
+    pub fn commit(mut self, image: Image, variables: Variables, timeout: Duration) -> Result<Committing> {
         let call = self.view.driver.step(|state, now| {
-            state
-                .machine
-                .commit(self.view.id, self.id, image, variables, deadline, now)
-                .map(|()| state.await_call(self.id))
+            let ending = state.machine.commit(self.view.id, self.id, image, variables, now + timeout, now);
+            ending.map(|ending| (ending == Ending::Later).then(|| state.await_call(self.id)))
         })?;
+        self.ended = call.is_none();
         Ok(Committing { section: self, call })
     }
 }
@@ -239,14 +268,23 @@ impl Section {
 #[must_use]
 pub struct Committing {
     section: Section,
-    call: Call,
+    /// `None` if there is nothing to wait for.
+    call: Option<Call>,
+}
+
+impl Committing {
+    /// Whether it succeeded in the step that made it, so that awaiting it would tell nothing.
+    pub fn is_over(&self) -> bool {
+        self.call.is_none()
+    }
 }
 
 impl Future for Committing {
     type Output = Result<()>;
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        let result = std::task::ready!(Pin::new(&mut self.call).poll(context));
+        let Some(call) = &mut self.call else { return Poll::Ready(Ok(())) };
+        let result = std::task::ready!(Pin::new(call).poll(context));
         self.section.ended = true;
         if result.is_err() {
             self.section.view.driver.state.write().unheard.remove(&self.section.id);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use flecc_protocol::message::Access;
-use flecc_protocol::{Error, ErrorKind, PropertySet, Time};
+use flecc_protocol::{Error, ErrorKind, PropertySet, Result, Time};
 
 use super::link::Link;
 use super::sections::{Admitted, Waiting};
@@ -19,32 +19,41 @@ enum Verdict {
 
 impl View {
     pub fn admit_sections(&mut self, link: &mut Link) {
-        if self.switches.holds_sections() {
+        if self.sections.waiting.is_empty() || self.switches.holds_sections() {
             return;
         }
         let mut next = 0;
-        while let Some((&call, section)) = self.sections.waiting.range(next..).next() {
+        while let Some((&call, _)) = self.sections.waiting.range(next..).next() {
             next = call + 1;
-            if section.request.is_some_and(|request| self.grants.is_requested(request)) {
-                continue;
+            if let Some(decision) = self.decide(link, call) {
+                link.complete(call, decision);
             }
-            let (access, whole) = (section.access, section.scope.is_none());
-            let scope = self.scope_of(section).clone();
-            let result = match self.judge(link, call, access, &scope) {
-                Verdict::Wait => continue,
-                Verdict::Refuse(error) => Err(error),
-                Verdict::Admit => {
-                    let lease = link.lease().filter(|_| self.is_strong());
-                    self.sections.admitted.insert(call, Admitted { access, scope, whole, lease, running: false });
-                    Ok(Reply::default())
-                }
-            };
-            self.sections.waiting.remove(&call);
-            link.complete(call, result);
         }
     }
 
-    fn scope_of<'a>(&'a self, section: &'a Waiting) -> &'a Arc<PropertySet> {
+    /// Admits or refuses a waiting section, unless it must go on waiting. Its caller is yet to be told.
+    pub fn decide(&mut self, link: &mut Link, call: CallId) -> Option<Result<Reply>> {
+        let section = self.sections.waiting.get(&call)?;
+        if section.request.is_some_and(|request| self.grants.is_requested(request) || self.is_load(request)) {
+            return None;
+        }
+        let (access, whole) = (section.access, section.scope.is_none());
+        let scope = self.scope_of(section).clone();
+        let decision = match self.judge(link, call, access, &scope) {
+            Verdict::Wait => return None,
+            Verdict::Refuse(error) => Err(error),
+            Verdict::Admit => {
+                self.replica.residents.iter_mut().for_each(|residents| residents.touch_all(&scope));
+                let lease = link.lease().filter(|_| self.is_strong());
+                self.sections.admitted.insert(call, Admitted { access, scope, whole, lease, running: false });
+                Ok(Reply::default())
+            }
+        };
+        self.sections.waiting.remove(&call);
+        Some(decision)
+    }
+
+    pub fn scope_of<'a>(&'a self, section: &'a Waiting) -> &'a Arc<PropertySet> {
         section.scope.as_ref().unwrap_or(&self.config.properties)
     }
 
@@ -83,7 +92,7 @@ impl View {
         let ready = if self.is_strong() {
             self.strong_is_ready(link, call, access, scope)
         } else {
-            self.weak_is_ready(call, scope)
+            self.weak_is_ready(link, call, scope)
         };
         if ready { Verdict::Admit } else { Verdict::Wait }
     }
@@ -92,6 +101,9 @@ impl View {
     /// looks at an earlier one only once.
     fn is_next(&mut self, call: CallId, clashes: impl Fn(Access, &PropertySet) -> bool) -> bool {
         let waiting = &self.sections.waiting;
+        if waiting.len() == 1 {
+            return true;
+        }
         let Some(behind) = waiting.get(&call).map(|section| section.behind) else { return false };
         if behind != call && waiting.contains_key(&behind) {
             return false;
@@ -117,25 +129,32 @@ impl View {
     fn strong_is_ready(&mut self, link: &mut Link, call: CallId, access: Access, scope: &Arc<PropertySet>) -> bool {
         // A deferred write must not build on a push in flight, which may yet be rejected.
         let in_flight = (access == Access::Write || !self.defers()) && self.replica.backlog.sent_in(&**scope);
-        if in_flight || self.has_leftovers() || self.grants.is_recalled(access, scope) {
+        if in_flight
+            || self.has_leftovers()
+            || self.lender.has_leftover(link, scope)
+            || self.grants.is_recalled(access, scope)
+        {
             return false;
         }
         if self.grants.holds(access, &**scope) && !self.replica.is_missing(&**scope) {
             return link.lease().is_some();
         }
         // Two views whose leases have lapsed would pass a grant that neither can use back and forth.
-        let request = link.lease().map(|_| self.request_grant(link, access, scope));
+        let request = link.lease().map(|_| self.request_grant(link, call, access, scope));
         self.sections.waiting.entry(call).and_modify(|section| section.request = request);
         false
     }
 
-    fn weak_is_ready(&mut self, call: CallId, scope: &PropertySet) -> bool {
+    fn weak_is_ready(&mut self, link: &mut Link, call: CallId, scope: &Arc<PropertySet>) -> bool {
         let fresh_with = self.sections.waiting.get(&call).and_then(|section| section.fresh_with);
-        let ready = !self.replica.is_missing(scope) && fresh_with.is_none_or(|pull| self.pulls.has_done(pull));
-        if !ready {
+        let (is_fresh, is_missing) =
+            (fresh_with.is_none_or(|pull| self.pulls.has_done(pull)), self.replica.is_missing(&**scope));
+        if is_missing && self.is_bounded() {
+            self.load(link, call, scope);
+        } else if is_missing || !is_fresh {
             self.pulls.keep_going();
         }
-        ready
+        is_fresh && !is_missing
     }
 
     /// Nobody may see a durable commit's values before its acknowledgement.
@@ -168,7 +187,8 @@ impl View {
         }
     }
 
-    /// Whether the object's `scope` is fit to read as it is, time aside.
+    /// Whether the object's `scope` is fit to read as it is, time aside. Whatever turns this false for
+    /// an item must add it to `replica.withdrawn`. A merge need not: it changes no item that was readable.
     pub fn shows(&self, link: &Link, scope: &impl Scope) -> bool {
         scope.fits(&link.schema, &self.config.properties)
             && !(self.replica.is_merging() || self.replica.is_behind_in(scope) || self.replica.is_missing(scope))
@@ -179,9 +199,10 @@ impl View {
 
     /// [`shows`](Self::shows) for the whole view, in time that does not follow its size.
     pub fn shows_all(&self) -> bool {
+        let is_writing = || self.sections.admitted.values().any(|section| section.running);
+        // A bounded view must hear of reads.
         self.replica.is_loaded()
-            && !(self.replica.is_merging() || self.replica.is_behind())
-            && !self.sections.admitted.values().any(|section| section.running)
+            && !(self.is_bounded() || self.replica.is_merging() || self.replica.is_behind() || is_writing())
             && (!self.is_strong()
                 || (self.grants.holds_all
                     && !self.has_leftovers()

@@ -41,6 +41,15 @@ pub(super) struct Group {
     bytes: usize,
 }
 
+/// A section's changes, ready to be added.
+pub(super) struct Fold {
+    pub changes: Vec<Change>,
+    /// At most the size of the group that they will be in.
+    pub bytes: usize,
+    /// The unsent groups that they join, in order.
+    groups: Vec<GroupId>,
+}
+
 #[derive(Clone, Debug, Default, Hash)]
 pub(super) struct Backlog {
     groups: BTreeMap<GroupId, Group>,
@@ -106,30 +115,32 @@ impl Backlog {
         addresses.into_iter().filter_map(|address| self.unsent_items.get(address).copied()).collect()
     }
 
-    /// The unsent groups that have one of these items, or an item in `read`.
-    fn joined_by(&self, changes: &[Change], read: Option<&PropertySet>) -> BTreeSet<GroupId> {
-        match read {
-            // It covers the changes.
+    /// Finds the unsent groups that one section's changes join: those that have one of their items,
+    /// or an item in `read`.
+    pub fn fold(&self, changes: Vec<Change>, read: Option<&PropertySet>) -> Fold {
+        let mut groups: Vec<_> = match read.filter(|read| read.plain_item().is_none()) {
+            // It covers the changes, so a single item adds nothing to them.
             Some(read) => read.select(&self.unsent_items).map(|(_, group)| *group).collect(),
-            None => self.unsent_groups_with(changes.iter().map(|change| &change.address)),
-        }
+            None => changes.iter().filter_map(|change| self.unsent_items.get(&change.address).copied()).collect(),
+        };
+        groups.sort_unstable();
+        groups.dedup();
+        let earlier: usize = groups.iter().filter_map(|id| self.groups.get(id)).map(|group| group.bytes).sum();
+        Fold { bytes: earlier + changes.iter().map(Change::bytes).sum::<usize>(), changes, groups }
     }
 
-    /// At most the size of the group that [`add`](Self::add) would make.
-    pub fn folded_bytes(&self, changes: &[Change], read: Option<&PropertySet>) -> usize {
-        let folded = self.joined_by(changes, read);
-        let earlier: usize = folded.iter().filter_map(|id| self.groups.get(id)).map(|group| group.bytes).sum();
-        earlier + changes.iter().map(Change::bytes).sum::<usize>()
-    }
-
-    /// Adds one section's changes, folding them with the unsent groups that share an item.
-    pub fn add(&mut self, changes: Vec<Change>, read: Option<&PropertySet>, durable: Option<Durable>) {
+    /// Adds one section's changes, and returns those that have cancelled an earlier one out.
+    pub fn add(&mut self, Fold { changes, groups, .. }: Fold, durable: Option<Durable>) -> Vec<Change> {
         self.last_group += 1;
-        let mut folded = self.joined_by(&changes, read).into_iter();
-        let id = folded.next().unwrap_or(self.last_group);
-        let mut group = self.detach(id).unwrap_or_default();
-        for other in folded {
-            let Some(other) = self.detach(other) else { continue };
+        let id = groups.first().copied().unwrap_or(self.last_group);
+        let others: Vec<_> = groups.iter().skip(1).filter_map(|other| self.detach(*other)).collect();
+        let group = self.groups.entry(id).or_insert_with(|| {
+            self.unsent.insert(id);
+            Group::default()
+        });
+        self.sections -= group.sections;
+        self.bytes -= group.bytes;
+        for other in others {
             self.unsent_items.extend(other.changes.keys().map(|address| (address.clone(), id)));
             group.changes.extend(other.changes);
             group.sections += other.sections;
@@ -137,25 +148,29 @@ impl Backlog {
         }
         group.sections += 1;
         group.durable = durable;
-        for mut change in changes {
-            if let Some(earlier) = group.changes.remove(&change.address) {
-                group.bytes -= earlier.bytes();
-                change.base = earlier.base;
-                if Value::same(change.base.as_ref().map(|base| &base.value), change.value.as_ref()) {
+        let mut cancelled = Vec::new();
+        for change in changes {
+            if let Some(own) = group.changes.get_mut(&change.address) {
+                group.bytes -= own.bytes();
+                own.value = change.value;
+                if Value::same(own.base.as_ref().map(|base| &base.value), own.value.as_ref()) {
                     self.unsent_items.remove(&change.address);
-                    continue;
+                    cancelled.extend(group.changes.remove(&change.address));
+                } else {
+                    group.bytes += own.bytes();
                 }
+            } else {
+                group.bytes += change.bytes();
+                self.unsent_items.insert(change.address.clone(), id);
+                group.changes.insert(change.address.clone(), change);
             }
-            group.bytes += change.bytes();
-            self.unsent_items.insert(change.address.clone(), id);
-            group.changes.insert(change.address.clone(), change);
         }
-        if !group.changes.is_empty() {
-            self.sections += group.sections;
-            self.bytes += group.bytes;
-            self.unsent.insert(id);
-            self.groups.insert(id, group);
+        self.sections += group.sections;
+        self.bytes += group.bytes;
+        if group.changes.is_empty() {
+            self.detach(id);
         }
+        cancelled
     }
 
     /// Takes a group out, leaving the maps of items to the caller.

@@ -7,13 +7,16 @@ use flecc_protocol::message::{ClientId, FromView, PROTOCOL_VERSION, ToClient, To
 use flecc_protocol::{Error, ErrorKind, Name, Result, Schema, Time};
 
 use super::triggers::Sandbox;
-use super::{CallId, Effect, Reply};
+use super::{CallId, Effect, Lending, Reply};
 use crate::Rejection;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const FIRST_BACKOFF: Duration = Duration::from_millis(20);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(1);
 const RENEWALS_PER_TERM: u32 = 3;
+
+/// A relay needs more than half a term in hand at all times, which is what it promises its clients.
+const RELAY_RENEWALS_PER_TERM: u32 = 6;
 
 /// A span on this machine's clock that surely ends before `span` does on another's, if their rates
 /// differ by less than a tenth.
@@ -73,10 +76,17 @@ pub(super) struct Link {
     pub effects: VecDeque<Effect>,
     /// The groups behind the failed commits among `effects`.
     pub failed_commits: BTreeMap<CallId, Rejection>,
+    pub lendings: VecDeque<Lending>,
+    /// For a relay: it renews sooner, and at times must not reconnect yet.
+    pub renews_often: bool,
+    pub stays_away: bool,
+    /// When the lease of the last connection would have ended.
+    pub former_lease_end: Time,
+    term: Duration,
     pub client: ClientId,
     component: Name,
     pub state: State,
-    generation: u64,
+    pub generation: u64,
     failures: u32,
     last_error: Option<Error>,
     last_push: u64,
@@ -93,6 +103,11 @@ impl Link {
             sandbox: Sandbox::default(),
             effects: VecDeque::new(),
             failed_commits: BTreeMap::new(),
+            lendings: VecDeque::new(),
+            renews_often: false,
+            stays_away: false,
+            former_lease_end: Time::ZERO,
+            term: Duration::ZERO,
             client,
             component,
             state: State::Idle,
@@ -132,6 +147,15 @@ impl Link {
         }
     }
 
+    /// The lease term, as last heard.
+    pub fn term(&self) -> Duration {
+        self.term
+    }
+
+    fn renewal_interval(&self) -> Duration {
+        self.term / if self.renews_often { RELAY_RENEWALS_PER_TERM } else { RENEWALS_PER_TERM }
+    }
+
     /// The generation whose lease is running now (lease rule 1).
     pub fn lease(&self) -> Option<u64> {
         (self.now < self.lease_end()).then_some(self.generation)
@@ -161,7 +185,8 @@ impl Link {
         match (message, &mut self.state) {
             (ToClient::Welcome { epoch, term_ms, schema }, &mut State::Connecting { sent }) => {
                 let term = Duration::from_millis(term_ms.max(1));
-                self.state = State::Resuming(Lease { term, since: sent, renew_at: sent + term / RENEWALS_PER_TERM });
+                self.term = term;
+                self.state = State::Resuming(Lease { term, since: sent, renew_at: sent + self.renewal_interval() });
                 (self.schema, self.failures, self.last_error) = (schema, 0, None);
                 Some(LinkEvent::Welcomed { new_epoch: std::mem::replace(&mut self.epoch, epoch) != epoch })
             }
@@ -183,6 +208,9 @@ impl Link {
         let backoff = LONGEST_BACKOFF.min(FIRST_BACKOFF * (1 << self.failures.min(10)));
         // Each client keeps its own pace, so that they do not all return at once.
         let jitter = backoff * u32::from(self.client.0[0]) / 512;
+        if self.renews_often {
+            self.former_lease_end = self.lease_end();
+        }
         self.state = State::BackingOff { until: self.now + (backoff - jitter) };
         self.failures = self.failures.saturating_add(1);
         self.last_error = Some(reason.clone());
@@ -194,12 +222,13 @@ impl Link {
         if self.next_deadline().is_none_or(|due| self.now < due) {
             return None;
         }
+        let renewal_interval = self.renewal_interval();
         match &mut self.state {
             State::Idle => {}
             State::BackingOff { .. } if has_views => self.connect(),
             State::BackingOff { .. } => self.state = State::Idle,
             State::Resuming(lease) | State::Active(lease) if self.now < lease.silent_at() => {
-                lease.renew_at = self.now + lease.term / RENEWALS_PER_TERM;
+                lease.renew_at = self.now + renewal_interval;
                 self.effects.push_back(Effect::Send(ToDirectory::Renew { sent: self.now.0 }));
             }
             _ => return Some(self.lose(Error::new(ErrorKind::Disconnected, "the directory does not answer"))),
@@ -212,7 +241,7 @@ impl Link {
             State::Idle => None,
             State::Connecting { sent } => Some(sent + CONNECT_TIMEOUT),
             State::Resuming(lease) | State::Active(lease) => Some(lease.renew_at.min(lease.silent_at())),
-            State::BackingOff { until } => Some(until),
+            State::BackingOff { until } => Some(until).filter(|_| !self.stays_away),
         }
     }
 

@@ -14,20 +14,30 @@
 //! 4. [`commit`](CacheManager::commit) the extracted image or [`abort`](CacheManager::abort), then
 //!    unlock and wait for the call to complete again.
 //!
+//! A writer that finds the object free locks it first, and takes steps 1 and 2 as one with
+//! [`begin_write`](CacheManager::begin_write).
+//!
 //! So hooks run on callers' threads, and a recall, a gather or a push never waits for one.
 
 mod admission;
 mod backlog;
+mod bounces;
 mod events;
+mod eviction;
 mod grants;
 mod inspect;
+mod invocations;
+mod lender;
 mod link;
+mod loads;
 mod proxy;
 mod pulls;
 mod pushes;
 mod replica;
+mod residents;
 mod scope;
 mod sections;
+mod stripes;
 mod switch;
 mod triggers;
 mod view;
@@ -38,11 +48,14 @@ use std::sync::Arc;
 use flecc_protocol::message::{Access, ClientId, ToClient, ToDirectory, ViewId};
 use flecc_protocol::{Error, ErrorKind, Image, Item, Name, PropertySet, Result, Schema, Time};
 
+pub use self::invocations::Returned;
+pub use self::lender::Lending;
 use self::link::{Link, LinkEvent};
 pub use self::proxy::{Answer, Cursor, Page, Pass, Proxy, Signals, Under};
 pub use self::replica::Merge;
 pub use self::scope::Scope;
-pub use self::sections::Start;
+pub use self::sections::{Ending, Start};
+pub use self::stripes::{STRIPES, Stripes};
 use self::switch::Target;
 use self::view::View;
 pub use crate::config::{Config, Update};
@@ -65,12 +78,26 @@ pub enum Effect {
     Disconnect,
     /// Resumes a caller.
     Complete(CallId, Result<Reply>),
-    /// Resumes the caller of a proxy's fetch or submission.
+    /// Resumes the caller of an operation, or of a proxy's fetch or submission.
     Answer(CallId, Answer),
     /// The view has events, signals, or changes that no caller is about to merge.
     Attention(ViewId),
     /// The view is gone, and these are its last events.
     Closed(ViewId, Vec<Event>),
+}
+
+/// What a view's readers must be told.
+#[derive(Clone, Copy, Debug)]
+pub struct Touched {
+    /// Which view.
+    pub view: ViewId,
+    /// Until when local reads may go on if nothing else happens.
+    pub until: Time,
+    /// Whether the whole view is readable.
+    pub whole: bool,
+    /// Covers every item that has stopped being readable since the view was last polled, even if it
+    /// is readable again. An item outside these that was readable before has not changed.
+    pub withdrawn: Stripes,
 }
 
 /// Keeps one client's views of one component coherent.
@@ -151,8 +178,17 @@ impl CacheManager {
     }
 
     /// A view for which what may be read has perhaps changed.
-    pub fn poll_touched(&mut self) -> Option<ViewId> {
-        self.touched.pop()
+    pub fn poll_touched(&mut self) -> Option<Touched> {
+        let id = self.touched.pop()?;
+        Some(match self.views.get_mut(&id) {
+            Some(view) => Touched {
+                view: id,
+                until: view.readable_until(&self.link),
+                whole: view.shows_all(),
+                withdrawn: std::mem::take(&mut view.replica.withdrawn),
+            },
+            None => Touched { view: id, until: Time::ZERO, whole: false, withdrawn: Stripes::ALL },
+        })
     }
 
     /// Registers a view and fetches its items. The view's id is also the id of this call.
@@ -160,6 +196,7 @@ impl CacheManager {
         let id = self.next_id();
         self.link.advance(now);
         self.link.wake();
+        self.link.renews_often |= config.lends;
         self.views.insert(id, View::new(id, config, variables, now));
         self.with_view(id, now, |view, _| view.switch(id, Target::Open, deadline));
         id
@@ -207,6 +244,32 @@ impl CacheManager {
         self.call(view, now, |view, link, call| view.enter(link, call, access, scope, deadline))
     }
 
+    /// [`enter`](Self::enter) for a writer that has the object to itself already. If there is nothing
+    /// to wait for or to merge, the section is started too, and this gives what its
+    /// [`Start::Run`] would have it extract. Otherwise the caller unlocks and waits for the call.
+    pub fn begin_write(
+        &mut self,
+        view: ViewId,
+        scope: Option<Arc<PropertySet>>,
+        deadline: Time,
+        now: Time,
+    ) -> (CallId, Option<Arc<PropertySet>>) {
+        let call = self.next_id();
+        self.link.advance(now);
+        let Some(own) = self.views.get_mut(&view) else {
+            self.link.complete(call, Err(closed()));
+            return (call, None);
+        };
+        let extract = own.begin_write(&mut self.link, call, scope, deadline);
+        if extract.is_some() {
+            // A section that has started waits for nothing, and lets nothing else move.
+            self.touch(view);
+        } else {
+            self.with_view(view, now, |_, _| ());
+        }
+        (call, extract)
+    }
+
     /// Starts an admitted section. `exclusive` says whether the caller has the object to itself.
     pub fn start(&mut self, view: ViewId, section: CallId, exclusive: bool, now: Time) -> Result<Start> {
         self.with_view(view, now, |view, link| view.start(link, section, exclusive)).ok_or_else(closed)
@@ -222,7 +285,7 @@ impl CacheManager {
         variables: Variables,
         deadline: Time,
         now: Time,
-    ) -> Result<()> {
+    ) -> Result<Ending> {
         self.with_view(view, now, |view, link| view.commit(link, section, image, variables, deadline))
             .ok_or_else(closed)?
     }
@@ -279,12 +342,6 @@ impl CacheManager {
         self.views.get(&view).is_some_and(|view| now < view.readable_until(&self.link) && view.shows(&self.link, scope))
     }
 
-    /// Until when local reads may go on if nothing else happens, and whether that is so for the
-    /// whole view. `None` once the view is closed.
-    pub fn readable(&self, view: ViewId) -> Option<(Time, bool)> {
-        self.views.get(&view).map(|view| (view.readable_until(&self.link), view.shows_all()))
-    }
-
     /// Whether the object lacks anything that [`begin_merge`](Self::begin_merge) would bring.
     pub fn is_behind(&self, view: ViewId) -> bool {
         self.views.get(&view).is_some_and(|view| view.replica.is_behind())
@@ -335,10 +392,16 @@ impl CacheManager {
             std::mem::replace(&mut view.scheduled, due).map(|earlier| self.timers.remove(&(earlier, id)));
             self.timers.extend(due.map(|due| (due, id)));
         }
-        self.touched.push(id);
         if view.is_closed() {
             self.link.effects.push_back(Effect::Closed(id, view.events.take(true)));
             self.views.remove(&id);
+        }
+        self.touch(id);
+    }
+
+    fn touch(&mut self, id: ViewId) {
+        if self.touched.last() != Some(&id) {
+            self.touched.push(id);
         }
     }
 

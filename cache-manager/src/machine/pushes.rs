@@ -52,6 +52,8 @@ fn message(link: &Link, sequence: u64, group: &Group, resent: Option<Resent>) ->
         changes,
         key: None,
         as_of: None,
+        call: None,
+        relayed: None,
     })
 }
 
@@ -129,7 +131,7 @@ impl View {
             link.complete(call, failure.map_or(Ok(Reply::default()), Err));
         }
         for (gather, _) in self.pushes.gathers.extract_if(.., |_, through| backlog.is_settled_through(*through)) {
-            link.send(self.id, FromView::Gathered { gather });
+            link.send(self.id, FromView::Gathered { gather, unanswered: 0 });
         }
     }
 
@@ -137,10 +139,11 @@ impl View {
         let Some((id, group)) = self.replica.backlog.take_sent(sequence) else { return };
         link.settle_push(sequence);
         match outcome {
-            Outcome::Committed { version, altered } => {
+            Outcome::Committed { version, altered, .. } => {
                 if let Some(call) = self.take_committer(&group) {
                     link.complete(call, Ok(Reply::default()));
                 }
+                group.changes.keys().for_each(|address| self.invocations.note_version(address, version));
                 let changed_by_merge = !altered.is_empty();
                 self.replica.committed(group, version, altered);
                 if changed_by_merge {
@@ -158,6 +161,7 @@ impl View {
                 self.switches.note_failure(&error);
                 let followers = self.replica.backlog.take_followers(&group);
                 let groups: Vec<_> = std::iter::once(group).chain(followers).collect();
+                current.iter().for_each(|item| self.invocations.note_version(&item.address, item.version));
                 self.replica.rolled_back(&groups, current);
                 let followed = Error::new(
                     ErrorKind::Conflict,

@@ -10,8 +10,9 @@ use flecc_protocol::{
     Address, AddressMap, Change, Error, ErrorKind, Image, Item, PropertySet, Result, Schema, Value, Versioned,
 };
 
-use super::Scope;
-use super::backlog::{Backlog, Durable, Group};
+use super::backlog::{Backlog, Durable, Fold, Group};
+use super::residents::Residents;
+use super::{Config, Scope, Stripes};
 
 /// How many stretches of grants or of cursors a view may keep for items that do not exist.
 const SPARE_STRETCHES: usize = 50_000;
@@ -22,6 +23,16 @@ const SPARE_STRETCHES: usize = 50_000;
 pub struct Merge {
     pub items: Vec<Item>,
     pub suspect: PropertySet,
+    /// Those of `items` that look deleted only because a bounded view has evicted them, in order.
+    pub evicted: Vec<Address>,
+}
+
+impl Merge {
+    /// Takes the evicted items out of `items`.
+    pub fn take_evicted(&mut self) -> Vec<Item> {
+        let evicted = std::mem::take(&mut self.evicted);
+        self.items.extract_if(.., |item| evicted.binary_search(&item.address).is_ok()).collect()
+    }
 }
 
 /// What a write section did.
@@ -44,11 +55,17 @@ struct Outdated {
 #[derive(Clone, Debug, Default, Hash)]
 pub(super) struct Replica {
     pub backlog: Backlog,
+    /// Set in a bounded view.
+    pub residents: Option<Residents>,
+    /// A relay's view has no object that could fall behind.
+    has_no_object: bool,
+    /// What has stopped being readable since the view's readers were last told.
+    pub withdrawn: Stripes,
     synced: BTreeMap<Address, Versioned>,
     /// The version up to which `synced` has every commit.
     cursors: AddressMap<u64>,
     /// The part of the view's properties that has no cursor.
-    missing: AddressMap<()>,
+    pub missing: AddressMap<()>,
     behind: BTreeMap<Address, Outdated>,
     /// Where a failed section may have left anything at all.
     suspect: PropertySet,
@@ -61,6 +78,40 @@ fn value_of(item: Option<&Versioned>) -> Option<&Value> {
 }
 
 impl Replica {
+    pub fn new(config: &Config) -> Self {
+        Self { residents: config.capacity.map(Residents::new), has_no_object: config.lends, ..Self::default() }
+    }
+
+    /// The synchronised items in `scope`, in order.
+    pub fn items_in<'a>(&'a self, scope: &'a PropertySet) -> impl Iterator<Item = Item> {
+        scope
+            .select(&self.synced)
+            .map(|(address, item)| Item::new(address.clone(), item.version, Some(item.value.clone())))
+    }
+
+    /// How many items the view has in hand.
+    pub fn item_count(&self) -> usize {
+        self.residents.as_ref().map_or(self.synced.len(), Residents::len)
+    }
+
+    /// The part of `scope` of which the view has a copy.
+    pub fn known_in(&self, scope: &PropertySet) -> PropertySet {
+        self.cursors.within(scope)
+    }
+
+    pub fn cursors_in<'a>(&'a self, scope: &'a PropertySet) -> impl Iterator<Item = u64> {
+        self.cursors.stretches(scope).map(|(.., version)| *version)
+    }
+
+    /// The copy of `scope`, which is known, has every commit up to `version`.
+    pub fn vouch(&mut self, scope: &PropertySet, version: u64) {
+        self.cursors.set(&self.cursors.select(scope, |cursor| *cursor < version), version);
+    }
+
+    fn take_up_room(&mut self, address: &Address) {
+        self.residents.iter_mut().for_each(|residents| residents.enter(address));
+    }
+
     fn shown(&self, address: &Address) -> Option<Versioned> {
         match self.backlog.latest(address) {
             Some(change) => change.value.clone().map(|value| Versioned { version: 0, value }),
@@ -81,14 +132,22 @@ impl Replica {
 
     /// Notes that the object has `value`, if the view now shows something else.
     fn object_has(&mut self, address: Address, value: Option<Versioned>, rejected: bool) {
-        if value_of(self.shown(&address).as_ref()) != value_of(value.as_ref()) {
-            self.behind.entry(address).or_insert(Outdated { value, rejected });
+        if !self.has_no_object && value_of(self.shown(&address).as_ref()) != value_of(value.as_ref()) {
+            self.fall_behind(address, Outdated { value, rejected });
         }
+    }
+
+    fn fall_behind(&mut self, address: Address, outdated: Outdated) {
+        self.withdrawn.add_key(&address.key);
+        self.behind.entry(address).or_insert(outdated);
     }
 
     fn store(&mut self, address: Address, item: Option<Versioned>) {
         let earlier = match item {
-            Some(item) => self.synced.insert(address.clone(), item),
+            Some(item) => {
+                self.take_up_room(&address);
+                self.synced.insert(address.clone(), item)
+            }
             None => self.synced.remove(&address),
         };
         if self.backlog.latest(&address).is_none() {
@@ -109,7 +168,7 @@ impl Replica {
     }
 
     pub fn is_behind_in(&self, scope: &impl Scope) -> bool {
-        scope.meets_keys(&self.behind) || scope.meets(&self.suspect)
+        self.is_behind() && (scope.meets_keys(&self.behind) || scope.meets(&self.suspect))
     }
 
     pub fn is_merging(&self) -> bool {
@@ -117,13 +176,19 @@ impl Replica {
     }
 
     pub fn fetch(&self, scope: &PropertySet) -> Fetch {
-        let since = self.cursors.stretches(scope).map(|(.., version)| *version).min().unwrap_or(0);
-        Fetch { scope: scope.clone(), missing: self.missing.within(scope), since, limit: None }
+        let since = self.cursors_in(scope).min().unwrap_or(0);
+        Fetch { scope: scope.clone(), missing: self.missing.within(scope), since, ..Fetch::default() }
     }
 
     /// Takes in the part of a delta that is still within `properties`. Deltas arrive in the order
     /// in which the store made them, so none is older than what the view has.
-    pub fn learn(&mut self, delta: Delta, properties: &PropertySet) {
+    pub fn learn(&mut self, mut delta: Delta, properties: &PropertySet) {
+        // The farthest of the linked items come in first, and so are the first to leave.
+        for item in std::mem::take(&mut delta.linked).into_iter().rev() {
+            let scope = PropertySet::of_addresses([&item.address]);
+            let (complete, items) = (scope.clone(), vec![item]);
+            self.learn(Delta { scope, complete, items, version: delta.version, ..Delta::default() }, properties);
+        }
         // What entered the view, or was put in doubt, after the fetch was made is not in a delta.
         let scope = delta.scope.intersection(properties);
         let scope = scope.difference(&self.missing.within(&scope).difference(&delta.complete));
@@ -136,6 +201,9 @@ impl Replica {
             }
         }
         absent.into_iter().for_each(|address| self.store(address, None));
+        if let Some(residents) = &mut self.residents {
+            residents.enter_scope(&self.missing.within(&scope));
+        }
         self.cursors.set(&scope, delta.version);
         self.missing.remove(&scope);
     }
@@ -144,6 +212,7 @@ impl Replica {
     fn learn_if_newer(&mut self, Item { address, version, value, .. }: Item) {
         let cursor = self.cursors.get(&address.property, &address.key).copied().unwrap_or(0);
         if version > cursor && self.synced.get(&address).is_none_or(|own| version > own.version) {
+            self.take_up_room(&address);
             match value {
                 Some(value) => self.synced.insert(address, Versioned { version, value }),
                 None => self.synced.remove(&address),
@@ -151,10 +220,20 @@ impl Replica {
         }
     }
 
+    /// Takes in an item that one of the view's calls has changed.
+    pub fn learn_effect(&mut self, item: Item) {
+        let (address, earlier) = (item.address.clone(), self.synced.get(&item.address).cloned());
+        self.learn_if_newer(item);
+        if self.backlog.latest(&address).is_none() {
+            self.object_has(address, earlier, false);
+        }
+    }
+
     /// The copy of `scope` can no longer be trusted, and must be fetched whole.
     pub fn doubt(&mut self, scope: &PropertySet) {
         self.cursors.remove(scope);
         self.missing.set(scope, ());
+        self.withdrawn.add(scope);
     }
 
     pub fn start_epoch(&mut self, properties: &PropertySet) {
@@ -168,6 +247,7 @@ impl Replica {
     pub fn forget(&mut self, scope: &PropertySet) {
         let leaving: Vec<_> = scope.select(&self.synced).map(|(address, _)| address.clone()).collect();
         leaving.into_iter().for_each(|address| self.store(address, None));
+        self.residents.iter_mut().for_each(|residents| residents.remove_all(scope));
         self.cursors.remove(scope);
         self.missing.remove(scope);
     }
@@ -199,6 +279,7 @@ impl Replica {
 
     pub fn suspect(&mut self, scope: &PropertySet) {
         self.suspect = self.suspect.union(scope);
+        self.withdrawn.add(scope);
     }
 
     /// What the object lacks in `scope`, or anywhere.
@@ -219,7 +300,12 @@ impl Replica {
             taken.iter().map(|(address, _)| address).chain(self.addresses_in(&suspect)).collect();
         addresses.sort();
         addresses.dedup();
+        // One that left before it was ever merged is no deletion either.
+        let is_evicted = |(address, _): &&(Address, Outdated)| {
+            self.residents.is_some() && self.is_missing(address) && self.shown(address).is_none()
+        };
         let merge = Merge {
+            evicted: taken.iter().filter(is_evicted).map(|(address, _)| address.clone()).collect(),
             items: addresses.into_iter().map(|address| self.shown_item(address)).collect(),
             suspect: suspect.clone(),
         };
@@ -256,7 +342,7 @@ impl Replica {
         scope: &PropertySet,
         schema: &Schema,
     ) -> Result<Edits> {
-        let mut values = BTreeMap::new();
+        let mut values = Vec::new();
         if image.is_complete() {
             values.extend(self.addresses_in(extracted).map(|address| (address.clone(), None)));
         }
@@ -265,9 +351,13 @@ impl Replica {
             schema.check_address(&address)?;
             if extracted.has(&address) {
                 let value = value.map_err(|error| address.blame(&error))?;
-                values.insert(address, value);
+                values.push((address, value));
             }
         }
+        // Of two entries for one address, the later counts.
+        values.reverse();
+        values.sort_by(|a, b| a.0.cmp(&b.0));
+        values.dedup_by(|a, b| a.0 == b.0);
         let mut edits = Edits::default();
         for (address, given) in values {
             let base = self.in_object(&address);
@@ -303,7 +393,7 @@ impl Replica {
     pub fn complete_later(&mut self, partial: Vec<Address>) {
         for address in partial {
             let value = self.shown(&address);
-            self.behind.entry(address).or_insert(Outdated { value, rejected: false });
+            self.fall_behind(address, Outdated { value, rejected: false });
         }
     }
 
@@ -316,18 +406,20 @@ impl Replica {
         }
     }
 
-    /// Whether this many stretches are far more than the view's items account for.
+    /// Whether this many stretches are far more than the view's items account for. Eviction bounds
+    /// those of a bounded view.
     pub fn is_crowded_by(&self, stretches: usize) -> bool {
-        stretches > 2 * self.synced.len() + SPARE_STRETCHES
+        self.residents.is_none() && stretches > 2 * self.synced.len() + SPARE_STRETCHES
     }
 
     /// Records a section's changes, which the object already has.
-    pub fn write(&mut self, changes: Vec<Change>, read: Option<&PropertySet>, durable: Option<Durable>) {
-        let written: Vec<_> = changes.iter().map(|change| (change.address.clone(), change.value.clone())).collect();
-        self.backlog.add(changes, read, durable);
-        for (address, value) in written {
-            self.behind.remove(&address);
-            // A change that cancelled out may uncover a newer value.
+    pub fn write(&mut self, fold: Fold, durable: Option<Durable>) {
+        for Change { address, .. } in &fold.changes {
+            self.behind.remove(address);
+            self.take_up_room(address);
+        }
+        // A change that cancelled out may uncover a newer value.
+        for Change { address, value, .. } in self.backlog.add(fold, durable) {
             self.object_has(address, value.map(|value| Versioned { version: 0, value }), false);
         }
     }

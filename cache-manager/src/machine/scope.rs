@@ -5,6 +5,8 @@ use std::collections::BTreeMap;
 
 use flecc_protocol::{Address, AddressMap, PropertySet, Schema};
 
+use super::stripes::stripe_of;
+
 /// What a read is about.
 pub trait Scope {
     /// Whether it passes the schema's checks and lies within `properties`.
@@ -17,6 +19,10 @@ pub trait Scope {
     fn meets_map(&self, map: &AddressMap<()>) -> bool;
     /// Whether all of it is in `map`.
     fn is_in(&self, map: &AddressMap<()>) -> bool;
+    /// Its stripe, if it is a single item.
+    fn stripe(&self) -> Option<usize>;
+    /// Which of the two it is.
+    fn as_item(&self) -> Result<&Address, &PropertySet>;
 }
 
 impl Scope for PropertySet {
@@ -29,7 +35,7 @@ impl Scope for PropertySet {
     }
 
     fn meets_keys<V>(&self, map: &BTreeMap<Address, V>) -> bool {
-        self.select(map).next().is_some()
+        !map.is_empty() && self.select(map).next().is_some()
     }
 
     fn meets_map(&self, map: &AddressMap<()>) -> bool {
@@ -37,7 +43,15 @@ impl Scope for PropertySet {
     }
 
     fn is_in(&self, map: &AddressMap<()>) -> bool {
-        map.covers(self)
+        self.plain_item().map_or_else(|| map.covers(self), |(name, key)| map.get(name, key).is_some())
+    }
+
+    fn stripe(&self) -> Option<usize> {
+        self.plain_item().map(|(_, key)| stripe_of(key))
+    }
+
+    fn as_item(&self) -> Result<&Address, &PropertySet> {
+        Err(self)
     }
 }
 
@@ -60,5 +74,13 @@ impl Scope for Address {
 
     fn is_in(&self, map: &AddressMap<()>) -> bool {
         map.get(&self.property, &self.key).is_some()
+    }
+
+    fn stripe(&self) -> Option<usize> {
+        Some(stripe_of(&self.key))
+    }
+
+    fn as_item(&self) -> Result<&Address, &PropertySet> {
+        Ok(self)
     }
 }

@@ -1,15 +1,16 @@
 //! A section's life, from the call that enters it to its commit.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use flecc_protocol::message::{Access, RequestId};
-use flecc_protocol::{Change, Error, ErrorKind, Image, PropertySet, Result, Time};
+use flecc_protocol::{Change, Error, ErrorKind, Image, PropertySet, Result, Time, Walk};
 
 use super::backlog::Durable;
 use super::link::Link;
 use super::replica::Edits;
-use super::view::View;
+use super::view::{Phase, View};
 use super::{CallId, Merge, Reply, closed};
 use crate::{Commit, TriggerKind, Variables};
 
@@ -30,6 +31,15 @@ pub enum Start {
     Lapsed,
 }
 
+/// When a commit's call completes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ending {
+    /// It has succeeded, so the caller need not wait to hear of it.
+    Now,
+    /// With the directory's answer.
+    Later,
+}
+
 /// A section that has been asked for.
 #[derive(Clone, Debug, Hash)]
 pub(super) struct Waiting {
@@ -43,6 +53,8 @@ pub(super) struct Waiting {
     pub fresh_with: Option<u64>,
     /// In strong mode, the nearest earlier section that may still clash with it: at first itself.
     pub behind: CallId,
+    /// For a loan, the walk that the view below has asked for.
+    pub walk: Option<Box<Walk>>,
 }
 
 /// A section that has been admitted.
@@ -94,29 +106,54 @@ impl View {
         let fresh_with = self.pull_needed_for_freshness(link.now);
         self.sections
             .waiting
-            .insert(call, Waiting { access, scope, deadline, request: None, fresh_with, behind: call });
+            .insert(call, Waiting { access, scope, deadline, request: None, fresh_with, behind: call, walk: None });
+    }
+
+    pub fn begin_write(
+        &mut self,
+        link: &mut Link,
+        call: CallId,
+        scope: Option<Arc<PropertySet>>,
+        deadline: Time,
+    ) -> Option<Arc<PropertySet>> {
+        self.enter(link, call, Access::Write, scope, deadline);
+        if self.phase != Phase::Open || self.is_proxy() || self.switches.holds_sections() {
+            return None;
+        }
+        let decision = self.decide(link, call)?;
+        // Starting as if the object were shared leaves any merge to the caller's next step.
+        if decision.is_ok()
+            && let Start::Run { extract, .. } = self.start(link, call, false)
+        {
+            return Some(extract);
+        }
+        link.complete(call, decision);
+        None
     }
 
     pub fn start(&mut self, link: &Link, call: CallId, exclusive: bool) -> Start {
-        let Some(mut section) = self.sections.admitted.remove(&call) else { return Start::Lapsed };
+        let Entry::Occupied(mut entry) = self.sections.admitted.entry(call) else { return Start::Lapsed };
+        let section = entry.get_mut();
         // Lease rule 1 once more: the caller may have slept, or waited for the object.
         if section.lease.is_some() && (section.lease != link.lease() || self.replica.is_missing(&*section.scope)) {
+            entry.remove();
             return Start::Lapsed;
         }
         let scope = section.scope.clone();
-        let within = (!section.whole).then_some(&*scope);
+        // In a bounded view every section merges all, which takes what was evicted out of the object.
+        let within = (!section.whole && self.replica.residents.is_none()).then_some(&*scope);
         if !exclusive && within.map_or(self.replica.is_behind(), |scope| self.replica.is_behind_in(scope)) {
-            self.sections.admitted.insert(call, section);
             return Start::NeedsExclusive;
         }
         let merge = self.replica.begin_merge(within);
-        let extract = self.extracted(&scope).clone();
         // A read takes effect here. From now on the object's lock keeps its items still.
         if section.access == Access::Write {
             section.running = true;
-            self.sections.admitted.insert(call, section);
+            self.replica.withdrawn.add(&scope);
+        } else {
+            entry.remove();
         }
-        Start::Run { merge, scope, extract }
+        Start::Run { merge, extract: self.extracted(&scope).clone(), scope }
     }
 
     fn extracted<'a>(&'a self, scope: &'a Arc<PropertySet>) -> &'a Arc<PropertySet> {
@@ -130,21 +167,20 @@ impl View {
         image: Image,
         variables: Variables,
         deadline: Time,
-    ) -> Result<()> {
-        let section =
-            self.sections.admitted.get(&call).filter(|section| section.running).cloned().ok_or_else(closed)?;
-        match self.record(link, call, &section, image) {
-            Err(error) => {
-                self.abort(link, call);
-                return Err(error);
-            }
-            Ok(Some(_)) => _ = self.sections.committing.insert(call, deadline),
-            Ok(None) => link.complete(call, Ok(Reply::default())),
-        }
-        self.sections.admitted.remove(&call);
+    ) -> Result<Ending> {
+        let section = match self.sections.admitted.entry(call) {
+            Entry::Occupied(entry) if entry.get().running => entry.remove(),
+            _ => return Err(closed()),
+        };
+        let durable = self.record(link, call, &section, image).inspect_err(|_| self.roll_back(&section))?;
         self.triggers.set_variables(variables);
         self.triggers.stir(TriggerKind::Push);
-        Ok(())
+        if durable.is_some() {
+            self.sections.committing.insert(call, deadline);
+            return Ok(Ending::Later);
+        }
+        link.complete(call, Ok(Reply::default()));
+        Ok(Ending::Now)
     }
 
     /// Adds the section's changes to the backlog, and says whether its caller must wait for them.
@@ -168,11 +204,12 @@ impl View {
         }
         // A strong section may have read anything in its scope, and must fall with what it read.
         let read = section.lease.map(|_| &*section.scope);
-        let (limits, bytes) = (&link.schema.limits, self.replica.backlog.folded_bytes(&changes, read));
+        let fold = self.replica.backlog.fold(changes, read);
+        let (limits, bytes) = (&link.schema.limits, fold.bytes);
         limits.check_request("the group of changes, with the unpushed ones that it joins,", bytes)?;
         let durable =
             section.lease.filter(|_| self.config.commit == Commit::Durable).map(|lease| Durable { call, lease });
-        self.replica.write(changes, read, durable);
+        self.replica.write(fold, durable);
         // A group that keeps growing leaves while it still fits in a push.
         if durable.is_some() || bytes > limits.request_bytes / 2 {
             self.flush(link);
@@ -180,10 +217,14 @@ impl View {
         Ok(durable)
     }
 
+    fn roll_back(&mut self, section: &Admitted) {
+        let touched = self.extracted(&section.scope).clone();
+        self.replica.suspect(&touched);
+    }
+
     pub fn abort(&mut self, link: &mut Link, call: CallId) {
         if let Some(section) = self.sections.admitted.remove(&call).filter(|section| section.running) {
-            let touched = self.extracted(&section.scope).clone();
-            self.replica.suspect(&touched);
+            self.roll_back(&section);
         }
         // Should a commit in flight be rejected, it now goes back as an event.
         self.sections.committing.remove(&call);

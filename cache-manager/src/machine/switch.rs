@@ -2,13 +2,13 @@
 
 use std::collections::VecDeque;
 
-use flecc_protocol::message::{FromView, Mode, Registration, RequestId};
+use flecc_protocol::message::{FromView, Mode, Registration, RequestId, Standing};
 use flecc_protocol::{Error, ErrorKind, PropertySet, Result, Time};
 
 use super::link::Link;
 use super::triggers::Compiled;
 use super::view::{Phase, View};
-use super::{CallId, Config, Reply, Update, closed};
+use super::{CallId, Config, Reply, Stripes, Update, closed};
 use crate::Commit;
 
 #[derive(Clone, Debug, Hash)]
@@ -36,9 +36,13 @@ fn registration(config: &Config, triggers: &Compiled) -> Registration {
         name: config.name.clone(),
         properties: (*config.properties).clone(),
         mode: config.mode,
-        defers: config.mode == Mode::Weak || config.commit == Commit::Deferred,
+        defers: config.mode == Mode::Weak || config.commit == Commit::Deferred || config.lends,
         watches: triggers.watches(config.mode),
-        standing: config.proxy.map(|proxy| proxy.standing).unwrap_or_default(),
+        standing: match config.proxy {
+            Some(proxy) => proxy.standing,
+            None if config.lends => Standing::Relay,
+            None => Standing::Independent,
+        },
     }
 }
 
@@ -50,7 +54,7 @@ pub(super) enum Stage {
     Confirming(RequestId),
     /// The schema is as new as the call.
     Confirmed,
-    /// New sections wait while those under way end and their changes are pushed. Closing has no plan.
+    /// New sections and calls wait while those under way end and their changes are pushed. Closing has no plan.
     Draining(Option<Plan>),
     /// New properties need the directory's consent. There is no request while disconnected.
     Registering(Plan, Option<RequestId>),
@@ -120,10 +124,9 @@ impl View {
     pub fn register(&mut self, link: &mut Link) {
         let request = self.next_request();
         (self.switches.reopening, self.switches.refusal) = (Some(request), None);
-        link.send(
-            self.id,
-            FromView::Open { request, registration: registration(&self.config, self.triggers.compiled()) },
-        );
+        let mut registration = registration(&self.config, self.triggers.compiled());
+        registration.watches |= self.lender.watches;
+        link.send(self.id, FromView::Open { request, registration });
     }
 
     /// Moves the first switch on by one stage, if it can.
@@ -136,7 +139,9 @@ impl View {
             }
             (Stage::Queued, Target::Close { .. }) => self.begin_draining(link, None),
             (Stage::Draining(plan), _)
-                if !self.must_push_before(plan.as_ref()) && self.sections.admitted.is_empty() =>
+                if !self.must_push_before(plan.as_ref())
+                    && self.sections.admitted.is_empty()
+                    && !self.invocations.is_awaited() =>
             {
                 match plan.clone() {
                     Some(plan) if plan.config.properties != self.config.properties => {
@@ -144,8 +149,9 @@ impl View {
                     }
                     Some(plan) => self.apply(link, plan, false),
                     None => {
-                        let failure = switch.failure.clone();
-                        self.end_switch(link, failure.map_or(Ok(()), Err));
+                        // The failure is the closer's alone. Other calls are told that the view has closed.
+                        link.complete(switch.call, switch.failure.clone().map_or(Ok(Reply::default()), Err));
+                        self.switches.queue.pop_front();
                         self.finish(link, &closed());
                     }
                 }
@@ -160,7 +166,9 @@ impl View {
                 self.switches.set_stage(Stage::Registering(plan, Some(request)));
             }
             // A view that has all its items only pulls for its triggers' sake, which can wait.
-            (Stage::Loading(pull), _) if self.pulls.has_done(*pull) || (!link.is_up() && self.replica.is_loaded()) => {
+            (Stage::Loading(pull), _)
+                if self.pulls.has_done(*pull) || (!link.is_up() && (self.replica.is_loaded() || self.is_bounded())) =>
+            {
                 self.end_switch(link, Ok(()));
             }
             _ => return false,
@@ -248,6 +256,7 @@ impl View {
         let (watched, deferred) = (self.watches(), self.defers());
         let old = std::mem::replace(&mut self.config, config);
         self.triggers.replace(triggers);
+        self.replica.withdrawn = Stripes::ALL;
         let opening = std::mem::replace(&mut self.phase, Phase::Open) == Phase::Opening;
         let entering = if opening {
             (*self.config.properties).clone()
@@ -263,8 +272,7 @@ impl View {
             self.register(link);
         }
         // Sections that were asked for under the old settings are held to the new ones too.
-        let fresh_with = self.pull_needed_for_freshness(link.now);
-        self.sections.waiting.values_mut().for_each(|section| section.fresh_with = section.fresh_with.max(fresh_with));
+        self.recheck_freshness(link.now, None);
         // A strong view keeps only its grants fresh, which is not what a pull trigger promises.
         let resumes_pulling = old.mode == Mode::Strong && !self.is_strong() && self.config.triggers.pull.is_some();
         if self.is_proxy() {

@@ -66,6 +66,8 @@ fn strict_sandbox(limits: &Limits) -> Engine {
     }
     let mut engine = script::sandbox(limits);
     engine.set_fast_operators(false);
+    // What a closure does as a callback escapes Rhai's count of operations.
+    engine.set_allow_anonymous_fn(false);
     refuse::<rhai::ImmutableString, i64>(&mut engine, "a string with a number");
     refuse::<rhai::ImmutableString, f64>(&mut engine, "a string with a number");
     refuse::<rhai::ImmutableString, bool>(&mut engine, "a string with a boolean");

@@ -1,11 +1,14 @@
 //! One view: its parts, the messages that it takes, and the loop that lets its parts move.
 
-use flecc_protocol::message::{FromView, Mode, RequestId, ToView, ViewId};
+use flecc_protocol::message::{Access, Delta, FromView, Mode, RequestId, ToView, ViewId};
 use flecc_protocol::{Error, ErrorKind, Time};
 
 use super::events::Events;
 use super::grants::Grants;
+use super::invocations::Invocations;
+use super::lender::Lender;
 use super::link::{Link, LinkEvent, is_refusal};
+use super::loads::Loads;
 use super::proxy::ProxyState;
 use super::pulls::Pulls;
 use super::pushes::Pushes;
@@ -13,7 +16,7 @@ use super::replica::Replica;
 use super::sections::Sections;
 use super::switch::Switches;
 use super::triggers::{Counts, TriggerSet};
-use super::{Config, Effect};
+use super::{Config, Effect, Stripes};
 use crate::{Event, Status, TriggerKind, Variables};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -33,11 +36,14 @@ pub(super) struct View {
     pub grants: Grants,
     pub sections: Sections,
     pub pulls: Pulls,
+    pub loads: Loads,
     pub pushes: Pushes,
+    pub invocations: Invocations,
     pub switches: Switches,
     pub triggers: TriggerSet,
     pub events: Events,
     pub proxy: ProxyState,
+    pub lender: Lender,
     /// Its entry among the machine's timers.
     pub scheduled: Option<Time>,
     last_request: RequestId,
@@ -48,16 +54,19 @@ impl View {
         Self {
             id,
             phase: Phase::Opening,
+            replica: Replica::new(&config),
             config,
-            replica: Replica::default(),
             grants: Grants::default(),
             sections: Sections::default(),
             pulls: Pulls::default(),
+            loads: Loads::default(),
             pushes: Pushes::default(),
+            invocations: Invocations::default(),
             switches: Switches::default(),
             triggers: TriggerSet::new(variables, now),
             events: Events::default(),
             proxy: ProxyState::default(),
+            lender: Lender::default(),
             scheduled: None,
             last_request: 0,
         }
@@ -84,11 +93,20 @@ impl View {
                 let error = self.switches.refusal.clone().unwrap_or(error);
                 self.pulled(link, request, Err(error.clone()));
                 self.fetched(link, request, Err(error.clone()));
+                self.loaded(link, request, Err(error.clone()));
+                self.pulled_as_lender(link, request, Err(error.clone()));
                 self.grant_refused(link, request, &error);
                 self.registered(link, request, Err(error));
             }
             ToView::Pulled { request, delta, unanswered } if self.is_proxy() => {
                 self.fetched(link, request, Ok((delta, unanswered)));
+            }
+            ToView::Pulled { request, delta, unanswered } if self.config.lends => {
+                self.pulled_as_lender(link, request, Ok((delta, unanswered)));
+            }
+            ToView::Pulled { request, delta, unanswered } if self.is_load(request) => {
+                self.note_unanswered(link, unanswered);
+                self.loaded(link, request, Ok(delta));
             }
             ToView::Pulled { request, delta, unanswered } => {
                 self.note_unanswered(link, unanswered);
@@ -98,16 +116,30 @@ impl View {
                 self.grant_gathered(unanswered);
                 self.granted(link, request, &scope, access, number);
             }
-            ToView::Granted { request, scope, access, number, delta, unanswered } => {
+            ToView::Granted { request, scope, access, number, delta, unanswered, waited } => {
                 self.note_unanswered(link, unanswered);
-                delta.into_iter().for_each(|delta| self.replica.learn(delta, &self.config.properties));
+                let linked = delta.as_ref().map(Delta::linked_scope).unwrap_or_default();
+                match delta {
+                    Some(delta) if self.config.lends => self.learn_as_lender(&delta, Time::ZERO),
+                    Some(delta) => self.replica.learn(delta, &self.config.properties),
+                    None => {}
+                }
                 self.granted(link, request, &scope, access, number);
+                self.granted_linked(link, &linked);
+                if access == Access::Write {
+                    self.note_contention(&scope, waited);
+                }
             }
+            ToView::Outcome { sequence, outcome } if self.invocations.has_sent(sequence) => {
+                self.invoked(link, sequence, outcome);
+            }
+            ToView::Outcome { sequence, outcome } if self.config.lends => self.passed(link, sequence, outcome),
             ToView::Outcome { sequence, outcome } if self.is_proxy() => self.submitted(link, sequence, outcome),
             ToView::Outcome { sequence, outcome } => self.outcome(link, sequence, outcome),
             ToView::Recall { recall, scope, keep_read } => self.recalled(recall, scope, keep_read),
             ToView::Gather { gather } if self.is_proxy() => self.relay_gather(link, gather),
             ToView::Gather { gather } => self.gather(link, gather),
+            ToView::Relay(message) => self.hear_as_relay(link, message),
             ToView::Notice { unseen } => {
                 self.pulls.unseen = unseen;
                 self.triggers.stir_all();
@@ -122,6 +154,9 @@ impl View {
     }
 
     pub fn link_changed(&mut self, link: &mut Link, event: &LinkEvent) {
+        if self.config.lends {
+            self.lender_link_changed(link, event);
+        }
         match event {
             LinkEvent::Renewed => {}
             LinkEvent::Welcomed { .. } if self.phase == Phase::Opening => {}
@@ -132,6 +167,8 @@ impl View {
                 self.register(link);
                 self.resend_pushes(link);
                 self.resend_submissions(link);
+                self.resend_passing(link);
+                self.resend_invocations(link);
                 // Notices were missed, and the data may have been restored from a backup.
                 self.pulls.wanted |= !self.is_strong() || self.watches();
                 self.report(link, Event::Reconnected);
@@ -140,13 +177,16 @@ impl View {
                 // Lease rule 6.
                 self.grants = Grants::default();
                 self.pulls.connection_lost();
+                self.loads = Loads::default();
                 self.proxy_lost_connection();
                 self.pushes_lost_connection(link);
                 self.switch_lost_connection(link, reason);
+                self.replica.withdrawn = Stripes::ALL;
                 if is_refusal(reason) {
                     self.fail_calls(link, Time::NEVER, None);
                 }
                 if *was_up {
+                    self.pulls.take_nothing_before(link.now);
                     self.report(link, Event::Disconnected(reason.clone()));
                 }
             }
@@ -159,12 +199,16 @@ impl View {
         loop {
             if let (Phase::Open, Some(proxy)) = (self.phase, self.config.proxy) {
                 self.settle_proxy(link, &proxy);
+            } else if self.phase == Phase::Open && self.config.lends {
+                self.settle_lender(link);
             } else if self.phase == Phase::Open {
                 self.run_triggers(link);
                 self.send_pushes(link);
                 self.answer_recalls(link);
                 self.admit_sections(link);
+                self.evict(link);
                 self.shed_grants(link);
+                self.send_invocations(link);
                 self.send_pushes(link);
                 self.finish_pushes(link);
                 self.send_pull(link);
@@ -234,8 +278,10 @@ impl View {
             self.sections.next_deadline(),
             self.pulls.next_deadline(),
             self.pushes.next_deadline(),
+            self.invocations.next_deadline(),
             self.switches.next_deadline(),
             self.proxy.next_deadline(),
+            self.lender.next_deadline(),
         ];
         calls
             .into_iter()
@@ -254,6 +300,7 @@ impl View {
         self.fail_sections(link, cutoff, reason);
         self.fail_pulls(link, cutoff, reason);
         self.fail_pushes(link, cutoff, reason);
+        self.fail_invocations(link, cutoff, reason);
         self.fail_proxy_calls(link, cutoff, reason);
         self.fail_switches(link, cutoff, reason);
     }
@@ -278,6 +325,7 @@ impl View {
             commit: self.config.commit,
             properties: self.config.properties.clone(),
             connected: link.is_up(),
+            items: self.replica.item_count(),
             pending: self.pending(),
             unseen: self.watches().then_some(self.pulls.unseen),
         }

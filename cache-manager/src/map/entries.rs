@@ -10,6 +10,9 @@ use serde::de::DeserializeOwned;
 use crate::Hooks;
 use crate::driver::Readable;
 
+/// A table shrinks when evictions leave it this many times too large, as after a wide section.
+const SLACK: usize = 8;
+
 /// The type of a map's keys: `i64` or `String`.
 pub trait MapKey: sealed::Sealed + Into<Key> + Clone + Hash + Ord + Send + Sync + 'static {}
 
@@ -104,6 +107,17 @@ impl<K: MapKey, V: MapValue> Hooks for Entries<K, V> {
             if let Some(key) = K::from_key(item.key()).filter(|_| item.address.property == self.property) {
                 self.set(key, item.key().clone(), item.decode().transpose());
             }
+        }
+        Ok(())
+    }
+
+    fn evict(&mut self, items: &[Item]) -> Result<(), HookError> {
+        self.merge(items)?;
+        if self.by_key.capacity() > SLACK * (self.by_key.len() + 1) {
+            self.by_key.shrink_to(2 * self.by_key.len());
+            // Between sections this serves only a rollback, which looks for entries that are present.
+            self.written.retain(|key| self.by_key.contains_key(key));
+            self.written.shrink_to_fit();
         }
         Ok(())
     }

@@ -11,6 +11,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use flecc_protocol::{Address, Domain, Error, ErrorKind, Key, Name, PropertySet, Result};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 pub(crate) use self::entries::Entries;
 use self::entries::Entry;
@@ -85,7 +87,7 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
         let raw = &self.view.object.raw;
         let stamp = raw.gate().check();
         stamp.is_some_and(Stamp::is_whole)
-            || entry.readable.check(stamp, || raw.may_read(&Address::new(&self.property, &entry.key)))
+            || entry.readable.check(raw.gate(), stamp, || raw.may_read(&Address::new(&self.property, &entry.key)))
     }
 
     /// Copies of several values, all as of one moment, in the order of `keys`.
@@ -94,7 +96,7 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
         self.view.within(self.scope(&keys)).read(|entries| keys.iter().map(|key| entries.get(key)).collect()).await?
     }
 
-    /// A copy of every entry in the view, all as of one moment.
+    /// A copy of every entry in the view, all as of one moment. A bounded map loads them all for it.
     pub async fn snapshot(&self) -> Result<BTreeMap<K, V>> {
         let copy = |(key, entry): (&K, &Entry<V>)| Ok((key.clone(), entry.value.clone()?));
         self.view.read(|entries| entries.by_key.iter().map(copy).collect()).await?
@@ -109,7 +111,12 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
     pub async fn insert_many(&self, entries: impl IntoIterator<Item = (impl Into<K>, V)>) -> Result<()> {
         let (keys, values): (Vec<K>, Vec<_>) =
             entries.into_iter().map(|(key, value)| (key.into(), Some(value))).unzip();
-        self.view.within(self.scope(&keys)).write(|entries| entries.write(keys.into_iter().zip(values))).await
+        let scope = Some(Arc::new(self.scope(&keys)));
+        let insert = |entries: &mut Entries<K, V>| {
+            entries.write(keys.into_iter().zip(values));
+            Ok(())
+        };
+        self.view.object.write(scope, self.timeout, insert).await
     }
 
     /// Deletes an entry, and says whether there was one.
@@ -136,7 +143,15 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
         key: impl Into<K>,
         section: impl FnOnce(&mut Option<V>) -> Result<R, E>,
     ) -> Result<R, E> {
-        self.try_update_many([key], |values| section(&mut values[0])).await
+        let key: K = key.into();
+        let scope = Some(Arc::new(PropertySet::item(&self.property, key.clone())));
+        let update = |entries: &mut Entries<K, V>| {
+            let mut value = entries.get(&key)?;
+            let result = section(&mut value)?;
+            entries.write([(key, value)]);
+            Ok(result)
+        };
+        self.view.object.write(scope, self.timeout, update).await
     }
 
     /// Reads and changes several entries as one group. The section gets their values in the order
@@ -169,6 +184,27 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
             Ok(result)
         };
         self.view.object.write(scope, self.timeout, update).await
+    }
+
+    /// Calls one of the component's operations on one entry. See [`View::call`].
+    pub async fn call<R: DeserializeOwned>(
+        &self,
+        operation: &str,
+        key: impl Into<K>,
+        arguments: impl Serialize,
+    ) -> Result<R> {
+        self.invoke(operation, PropertySet::item(&self.property, key.into()), arguments).await
+    }
+
+    /// Calls one of the component's operations on several entries. See [`View::call`].
+    pub async fn call_many<R: DeserializeOwned>(
+        &self,
+        operation: &str,
+        keys: impl IntoIterator<Item = impl Into<K>>,
+        arguments: impl Serialize,
+    ) -> Result<R> {
+        let scope = PropertySet::of(&self.property, Domain::values(keys.into_iter().map(Into::<K>::into)));
+        self.invoke(operation, scope, arguments).await
     }
 
     fn scope(&self, keys: &[K]) -> PropertySet {

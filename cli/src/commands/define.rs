@@ -16,19 +16,23 @@ const POLICIES: [&str; 3] = ["reject", "replace", "fields"];
 
 #[derive(Args)]
 #[command(after_help = "Whatever the arguments leave out stays as it is declared. A file replaces the whole \
-declaration, and is how to set merge scripts and the static map.
+declaration, and is how to set merge scripts, operations and the static map.
 
 Examples:
   flecc define airline flights:integer bookings:string:fields
+  flecc define airline --link bookings flight flights
   flecc define airline --file airline.json")]
 pub(crate) struct Define {
     /// The component
     component: String,
     /// A property: its name, its key type (integer or string), and perhaps its merge policy (reject, replace or fields)
-    #[arg(value_name = "NAME:KEY[:MERGE]", value_parser = Property::parse, required_unless_present = "file")]
+    #[arg(value_name = "NAME:KEY[:MERGE]", value_parser = Property::parse, required_unless_present_any = ["file", "link"])]
     properties: Vec<Property>,
+    /// A link to prefetch along: FIELD, in the values of PROPERTY, has keys of TARGET
+    #[arg(long, num_args = 3, value_names = ["PROPERTY", "FIELD", "TARGET"])]
+    link: Vec<String>,
     /// A declaration in the JSON of the HTTP API, or - for the standard input
-    #[arg(long, conflicts_with = "properties")]
+    #[arg(long, conflicts_with_all = ["properties", "link"])]
     file: Option<PathBuf>,
 }
 
@@ -71,6 +75,11 @@ impl Define {
         for Property { name, key, merge } in &self.properties {
             let merge = merge.as_deref().map(Value::from).or_else(|| declared.get(name)?.get("merge").cloned());
             declared.insert(name.clone(), json!({ "key": key, "merge": merge.unwrap_or_else(|| "reject".into()) }));
+        }
+        for link in self.link.chunks_exact(3) {
+            let mut links = declaration["links"].as_array().cloned().unwrap_or_default();
+            links.push(json!({ "property": link[0], "field": link[1], "target": link[2] }));
+            declaration["links"] = links.into();
         }
         Ok(declaration)
     }

@@ -19,21 +19,26 @@ pub(crate) struct Status {}
 
 impl Status {
     pub fn run(self, remote: &Remote, json: bool) -> Result<()> {
-        let ready = if json {
+        let (ready, is_relay) = if json {
             let status: serde_json::Value = remote.get(&route(&["admin", "status"]))?;
             say_json(&status)?;
-            status["ready"] == true
+            (status["ready"] == true, status["upstream"].is_string())
         } else {
             let status = remote.status()?;
             let components = counted(status.components.len() as u64, "component");
-            say(format!("flecc {} at {}, with {components}", status.version, remote.url()))?;
+            let role = status.upstream.as_ref().map(|url| format!(", a relay of {url}")).unwrap_or_default();
+            say(format!("flecc {} at {}{role}, with {components}", status.version, remote.url()))?;
             if !status.components.is_empty() {
                 let header = ["COMPONENT", "KEPT BY", "STRONG VIEWS", "WEAK VIEWS", "RIGHTS", "PROPERTIES"];
                 say_table(&header, status.components.iter().map(component_row))?;
             }
-            status.ready
+            (status.ready, status.upstream.is_some())
         };
-        ready.then_some(()).ok_or_else(|| CommandError::new(Exit::Unavailable, "the server is not ready: see its log"))
+        let cause = match is_relay {
+            true => "the relay is cut off from the root, or that is not ready",
+            false => "the server is not ready: see its log",
+        };
+        ready.then_some(()).ok_or_else(|| CommandError::new(Exit::Unavailable, cause))
     }
 }
 

@@ -4,4 +4,5 @@ pub(crate) mod backup;
 pub(crate) mod define;
 pub(crate) mod inspect;
 pub(crate) mod items;
+pub(crate) mod simulate;
 pub(crate) mod watch;

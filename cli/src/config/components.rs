@@ -10,6 +10,10 @@ use serde::Deserialize;
 pub(super) struct ComponentTable {
     properties: BTreeMap<String, Property>,
     #[serde(default)]
+    operations: BTreeMap<String, Operation>,
+    #[serde(default)]
+    links: Vec<Link>,
+    #[serde(default)]
     static_conflicts: Vec<(String, String, Entry)>,
 }
 
@@ -20,6 +24,21 @@ struct Property {
     key: KeyType,
     #[serde(default, with = "Merge")]
     merge: MergePolicy,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Operation {
+    guard: Option<String>,
+    effect: String,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Link {
+    property: String,
+    field: String,
+    target: String,
 }
 
 #[derive(Deserialize)]
@@ -57,6 +76,12 @@ impl ComponentTable {
         let mut spec = ComponentSpec::new();
         for (name, Property { key, merge }) in self.properties {
             spec = spec.property_with_merge(name, key, merge);
+        }
+        for (name, Operation { guard, effect }) in self.operations {
+            spec = spec.operation_with_optional_guard(name, guard, effect);
+        }
+        for Link { property, field, target } in self.links {
+            spec = spec.link(property, field, target);
         }
         for (a, b, Entry(entry)) in &self.static_conflicts {
             spec = spec.static_conflict(a.as_str(), b.as_str(), *entry);

@@ -4,7 +4,7 @@
 mod http;
 mod status;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::Args;
 use flecc::blocking::Client;
@@ -51,7 +51,7 @@ impl Remote {
             return Err(failed(format!("certificates to trust were given, but {url} is not an https:// URL")));
         }
         let agent = http::agent(is_encrypted, options.ca_file.as_deref())?;
-        Ok(Self { url, token: token(options)?, ca_file: options.ca_file.clone(), agent })
+        Ok(Self { url, token: read_token(options.token_file.as_deref())?, ca_file: options.ca_file.clone(), agent })
     }
 
     pub fn url(&self) -> &str {
@@ -75,8 +75,8 @@ fn full_url(server: &str) -> Result<String> {
 }
 
 /// There is no flag for the secret itself, which other users could read in the list of processes.
-fn token(options: &Options) -> Result<Option<String>> {
-    let secret = match (&options.token_file, std::env::var_os(TOKEN_VARIABLE)) {
+pub(crate) fn read_token(file: Option<&Path>) -> Result<Option<String>> {
+    let secret = match (file, std::env::var_os(TOKEN_VARIABLE)) {
         (Some(file), _) => read_text(file)?,
         (None, Some(secret)) if !secret.is_empty() => secret.to_string_lossy().into_owned(),
         (None, _) => return Ok(None),

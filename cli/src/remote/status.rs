@@ -14,6 +14,7 @@ use crate::exit::{CommandError, Exit, Result, failed};
 pub(crate) struct Status {
     pub version: String,
     pub ready: bool,
+    pub upstream: Option<String>,
     pub admin: bool,
     limits: ItemLimits,
     pub components: Vec<Component>,

@@ -49,3 +49,18 @@ fn define_adds_to_a_declaration_and_a_file_replaces_it() {
     bench.feed("define copy --file -", r#"{"properties": {"n": {"key": "integer"}}}"#).fails(1, "cannot be removed");
     assert_eq!(bench.run("define shop n:float").code, Some(2));
 }
+
+#[test]
+fn define_adds_links_to_those_of_the_configuration() {
+    let bench =
+        Bench::with(&format!(r#"{SHOP}components.shop.links = [{{ property = "n", field = "a", target = "n" }}]"#));
+    bench.run("define shop --link n b n --link n a n").ok();
+    bench.run("define shop more:string").ok();
+    bench.run("define shop --link n c nowhere").fails(1, "not declared");
+    assert_eq!(bench.run("define shop --link n c").code, Some(2));
+    bench.run(r#"put shop n 1 {"a":2,"b":3,"c":4}"#).ok();
+    let view = bench.client().view("shop", flecc::PropertySet::of("n", ..)).capacity(10);
+    let map = view.prefetch(flecc::Prefetch::depth(1)).open_map::<i64, serde_json::Value>().unwrap();
+    map.get(&1).unwrap();
+    assert_eq!(map.status().unwrap().items, 3);
+}

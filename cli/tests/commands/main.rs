@@ -10,3 +10,4 @@ mod inspect;
 mod items;
 mod manual;
 mod rights;
+mod simulate;

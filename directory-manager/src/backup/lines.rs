@@ -15,10 +15,29 @@ pub(super) enum Line {
     FleccBackup(Header),
     Component(ComponentLine),
     Item(ItemLine),
-    Pusher { client: String, settled_below: u64, active_ms: u64 },
-    Committed { client: String, sequence: u64, version: u64, altered: Vec<ItemLine> },
-    Failed { client: String, sequence: u64, code: String, reason: String },
-    End { sha256: String },
+    Pusher {
+        client: String,
+        settled_below: u64,
+        active_ms: u64,
+    },
+    Committed {
+        client: String,
+        sequence: u64,
+        version: u64,
+        altered: Vec<ItemLine>,
+        /// Only a call has one, which may be `null`.
+        #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
+        result: Option<Box<RawValue>>,
+    },
+    Failed {
+        client: String,
+        sequence: u64,
+        code: String,
+        reason: String,
+    },
+    End {
+        sha256: String,
+    },
 }
 
 #[derive(Serialize, Deserialize)]
@@ -35,6 +54,23 @@ pub(super) struct ComponentLine {
     pub version: u64,
     properties: BTreeMap<Name, Property>,
     static_conflicts: Vec<(Name, Name, i8)>,
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    operations: BTreeMap<Name, Operation>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    links: Vec<Link>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Link {
+    property: Name,
+    field: Name,
+    target: Name,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Operation {
+    guard: Option<String>,
+    effect: String,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -79,9 +115,10 @@ impl Line {
     pub fn of_push(PushId { client, sequence }: PushId, outcome: Outcome) -> Result<Self> {
         let client = client.to_string();
         Ok(match outcome {
-            Outcome::Committed { version, altered } => {
+            Outcome::Committed { version, altered, result, .. } => {
                 let altered = altered.into_iter().map(ItemLine::new).collect::<Result<_>>()?;
-                Self::Committed { client, sequence, version, altered }
+                let result = result.as_ref().map(Value::to_line).transpose()?;
+                Self::Committed { client, sequence, version, altered, result }
             }
             Outcome::Failed { error, .. } => {
                 Self::Failed { client, sequence, code: error.kind().code().into(), reason: error.to_string() }
@@ -104,7 +141,12 @@ impl ComponentLine {
             properties.insert(name.clone(), Property { key: property.key_type.to_string(), merge });
         }
         let entries = spec.static_conflicts().map(|(a, b, entry)| (a.clone(), b.clone(), entry.number()));
-        Ok(Self { name, version, properties, static_conflicts: entries.collect() })
+        let operations = (spec.operations())
+            .map(|(name, own)| (name.clone(), Operation { guard: own.guard.clone(), effect: own.effect.clone() }));
+        let links =
+            spec.links().cloned().map(|own| Link { property: own.property, field: own.field, target: own.target });
+        let (static_conflicts, operations, links) = (entries.collect(), operations.collect(), links.collect());
+        Ok(Self { name, version, properties, static_conflicts, operations, links })
     }
 
     pub fn into_spec(self) -> Result<ComponentSpec> {
@@ -118,6 +160,12 @@ impl ComponentLine {
                 Merge::Script(source) => MergePolicy::Script(source),
             };
             spec = spec.property_with_merge(name, key_type.ok_or_else(|| invalid("a key type is unknown"))?, merge);
+        }
+        for (name, Operation { guard, effect }) in self.operations {
+            spec = spec.operation_with_optional_guard(name, guard, effect);
+        }
+        for Link { property, field, target } in self.links {
+            spec = spec.link(property, field, target);
         }
         for (a, b, number) in self.static_conflicts {
             let entry = [StaticConflict::Always, StaticConflict::Never].into_iter().find(|own| own.number() == number);

@@ -4,7 +4,7 @@ use std::io::{BufRead, BufReader, Read};
 use std::time::{Duration, SystemTime};
 
 use flecc_protocol::message::{ClientId, Outcome, PushId};
-use flecc_protocol::{Address, ComponentSpec, Error, ErrorKind, Item, Limits, Name, Result, Schema, Versioned};
+use flecc_protocol::{Address, ComponentSpec, Error, ErrorKind, Item, Limits, Name, Result, Schema, Value, Versioned};
 use sha2::{Digest, Sha256};
 
 use super::lines::{ComponentLine, ItemLine, Line, invalid, parse_client};
@@ -137,11 +137,12 @@ impl<R: Read> Reader<R> {
             Line::Pusher { client, settled_below, active_ms } if self.current.is_some() => {
                 Entry::Pusher(parse_client(&client)?, Pusher { settled_below, active_ms })
             }
-            Line::Committed { client, sequence, version, altered } if self.current.is_some() => {
+            Line::Committed { client, sequence, version, altered, result } if self.current.is_some() => {
                 let altered = altered.into_iter().map(|item| self.item(item)).collect::<Result<_>>()?;
+                let result = result.map(|result| Value::parse(result.get())).transpose()?;
                 Entry::Push(
                     PushId { client: parse_client(&client)?, sequence },
-                    Outcome::Committed { version, altered },
+                    Outcome::Committed { version, altered, result, repeated: false },
                 )
             }
             Line::Failed { client, sequence, code, reason } if self.current.is_some() => {

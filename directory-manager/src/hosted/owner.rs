@@ -5,14 +5,13 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use actix::Addr;
 use flecc_protocol::{Error, ErrorKind, HookError, PropertySet, Result, guard_hook};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 use super::Component;
 use crate::Directory;
-use crate::runtime::{ComponentActor, Input, OwnRequest, refuse_reentry, shut_down};
+use crate::runtime::{Input, Mailbox, OwnRequest, refuse_reentry, shut_down};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -63,13 +62,13 @@ impl<C> Sections<C> {
 /// directory open.
 pub struct Owner<C> {
     sections: Arc<Sections<C>>,
-    actor: Addr<ComponentActor>,
+    actor: Mailbox,
     timeout: Duration,
     directory: Directory,
 }
 
 impl<C: Component> Owner<C> {
-    pub(crate) fn new(sections: Arc<Sections<C>>, actor: Addr<ComponentActor>, directory: Directory) -> Self {
+    pub(crate) fn new(sections: Arc<Sections<C>>, actor: Mailbox, directory: Directory) -> Self {
         Self { sections, actor, timeout: DEFAULT_TIMEOUT, directory }
     }
 
@@ -99,8 +98,8 @@ impl<C: Component> Owner<C> {
         }))?;
         let _withdrawal = Withdrawal { owner: self, token };
         let sections = self.sections.clone();
-        let refuse = Box::new(move |error| sections.take(token).map_or((), |section| section(Err(error))));
-        self.actor.do_send(Input::Own(OwnRequest { token, scope, timeout: self.timeout, ended, refuse }));
+        let refuse = Arc::new(move |error| sections.take(token).map_or((), |section| section(Err(error))));
+        self.actor.request_own(OwnRequest { token, scope, timeout: self.timeout, ended, refuse });
         result.await.unwrap_or_else(|_| Err(shut_down(ErrorKind::Closed)))
     }
 
@@ -124,7 +123,7 @@ struct Withdrawal<'a, C> {
 impl<C> Drop for Withdrawal<'_, C> {
     fn drop(&mut self) {
         if self.owner.sections.take(self.token).is_some() {
-            self.owner.actor.do_send(Input::CancelOwn(self.token));
+            self.owner.actor.post(Input::CancelOwn(self.token));
         }
     }
 }

@@ -2,6 +2,8 @@
 //!
 //! Versions and outcomes live in memory, so each start is a new epoch. Only the roster is stored.
 
+mod calls;
+
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
@@ -17,6 +19,7 @@ use crate::machine::{Done, Job, JobId};
 use crate::runtime::{Items, Store};
 use crate::store::history::History;
 use crate::store::merge::check_change;
+use crate::store::operations::Operations;
 use crate::store::records::{Past, Records};
 use crate::store::{Batch, DiskStorage, Head, MemoryStorage, Storage};
 
@@ -26,6 +29,7 @@ pub(crate) struct Hosted<C> {
     component: C,
     sections: Arc<Sections<C>>,
     schema: Schema,
+    operations: Operations,
     retained_deletions: usize,
     history: History,
     /// The version of every item that is not in `versions`.
@@ -39,11 +43,18 @@ pub(crate) struct Hosted<C> {
 
 impl<C: Component> Hosted<C> {
     /// `head` is past every version of an earlier start, and has its floor there too.
-    pub fn new(component: C, spec: &ComponentSpec, settings: &Settings, head: Head, roster: DiskStorage) -> Self {
-        Self {
+    pub fn new(
+        component: C,
+        spec: &ComponentSpec,
+        settings: &Settings,
+        head: Head,
+        roster: DiskStorage,
+    ) -> Result<Self> {
+        Ok(Self {
             component,
             sections: Arc::new(Sections::new(settings.limits.waiting_requests)),
             schema: spec.schema(&settings.limits),
+            operations: Operations::compile(spec, &settings.limits)?,
             retained_deletions: settings.retained_deletions,
             history: History::new(head, BTreeMap::new(), settings.retained_deletions),
             origin: head.version,
@@ -52,7 +63,7 @@ impl<C: Component> Hosted<C> {
             outcomes: MemoryStorage::default(),
             roster,
             roster_failed: false,
-        }
+        })
     }
 
     pub fn sections(&self) -> Arc<Sections<C>> {
@@ -119,12 +130,19 @@ impl<C: Component> Hosted<C> {
         };
         let outcome = match (past, refusal) {
             (Past::New, None) => return self.run(id, &push, wall_ms),
+            (Past::Ran(outcome), _) if push.call.is_some() => outcome.repeated(),
             (Past::Ran(Outcome::Failed { error, .. }), refusal) if refusal.is_none() || push.key.is_some() => {
                 let values = self.extract(&scope_of(&push));
                 Outcome::Failed { error, current: values.map(|values| self.items(&push, &values)).unwrap_or_default() }
             }
-            (Past::Ran(outcome), _) => outcome,
-            (Past::New, Some(error)) | (Past::Settled(error) | Past::Forgotten(error), _) => Outcome::failed(error),
+            (Past::Ran(outcome), _) => outcome.repeated(),
+            (Past::New, Some(error)) => {
+                let mut batch = Batch::default();
+                let outcome = self.records.refuse(&self.outcomes, &mut batch, (id, &push), error, wall_ms);
+                self.outcomes.apply(&batch);
+                outcome
+            }
+            (Past::Settled(error) | Past::Forgotten(error), _) => Outcome::failed(error),
         };
         Done::Commit { outcome, changed: Vec::new() }
     }
@@ -139,6 +157,10 @@ impl<C: Component> Hosted<C> {
                 // Versions from another epoch mean nothing here, so the bases count by their values.
                 push.changes.iter_mut().flat_map(|change| &mut change.base).for_each(|base| base.version = 0);
                 Past::New
+            }
+            Ok(Some(true)) if push.call.is_some() => {
+                let message = "the call was committed before the component started anew, and its result is lost";
+                Past::Forgotten(Error::new(ErrorKind::OutcomeUnknown, message))
             }
             Ok(Some(true)) => {
                 let scope = scope_of(push);
@@ -156,21 +178,28 @@ impl<C: Component> Hosted<C> {
         };
         let items = self.items(push, values).into_iter().zip(&push.changes);
         let altered = items.filter(|(item, change)| !as_pushed(item, change)).map(|(item, _)| item).collect();
-        Outcome::Committed { version, altered }
+        Outcome::Committed { version, altered, result: None, repeated: false }
     }
 
     fn run(&mut self, id: PushId, push: &Push, wall_ms: u64) -> Done {
         let mut batch = Batch::default();
-        let before = (self.records.settle(&self.outcomes, &mut batch, id.client, push, wall_ms))
-            .and_then(|()| self.extract(&scope_of(push)));
-        let (outcome, changed) = match before.map(|before| (self.group(id, push, &before), before)) {
-            Ok((Ok(group), _)) => self.merge(push, &group),
-            Ok((Err(error), before)) => (Outcome::Failed { error, current: self.items(push, &before) }, Vec::new()),
-            Err(error) => (Outcome::failed(error), Vec::new()),
-        };
+        let settled = self.records.settle(&self.outcomes, &mut batch, id.client, push, wall_ms);
+        let ran = settled.and_then(|()| match &push.call {
+            Some(call) => self.call(id, push, call),
+            None => self.extract(&scope_of(push)).map(|before| self.offer(id, push, &before)),
+        });
+        let (outcome, changed) = ran.unwrap_or_else(|error| (Outcome::failed(error), Vec::new()));
         Records::record(&mut batch, id, &outcome);
         self.outcomes.apply(&batch);
         Done::Commit { outcome, changed }
+    }
+
+    /// Gives the merge hook a push's changes to the items `before`.
+    fn offer(&mut self, id: PushId, push: &Push, before: &Values) -> (Outcome, Vec<Address>) {
+        match self.group(id, push, before) {
+            Ok(group) => self.merge(push, &group),
+            Err(error) => (Outcome::Failed { error, current: self.items(push, before) }, Vec::new()),
+        }
     }
 
     fn group(&self, id: PushId, push: &Push, before: &Values) -> Result<Group> {
@@ -279,7 +308,7 @@ impl<C: Component> Store for Hosted<C> {
     }
 
     fn snapshot(&mut self, scope: PropertySet) -> Result<Items> {
-        let delta = self.read(Fetch { missing: scope.clone(), scope, since: 0, limit: None })?;
+        let delta = self.read(Fetch { missing: scope.clone(), scope, since: 0, ..Fetch::default() })?;
         Ok(Box::new(delta.items.into_iter().map(Ok)))
     }
 

@@ -2,15 +2,22 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use flecc_protocol::Time;
-use flecc_protocol::message::{RequestId, ToView};
+use flecc_protocol::message::{RequestId, ToRelay, ToView};
+use flecc_protocol::{PropertySet, Time};
 
 use super::requests::Reading;
-use super::{DirectoryManager, Origin, Timer, ViewKey};
+use super::{DirectoryManager, Errand, Origin, Timer, ViewKey};
+
+#[derive(Clone, Debug, Hash)]
+enum Asker {
+    View(Reading),
+    /// The directory above a relay, with its own number for the gather.
+    Above(u64),
+}
 
 #[derive(Clone, Debug, Hash)]
 struct Gather {
-    then: Reading,
+    asker: Asker,
     awaited: BTreeSet<ViewKey>,
     /// Views that could not be asked, or whose connection ended before they answered.
     unreachable: usize,
@@ -24,37 +31,61 @@ pub(super) struct Gathers {
 }
 
 impl DirectoryManager {
+    /// Gathers for the directory above, which hears of the end by [`Errand::Gathered`].
+    pub fn request_gather(&mut self, gather: u64, scope: &PropertySet, now: Time) {
+        self.step(now, |this| this.gather_from(this.views.overlapping(scope), scope, Asker::Above(gather)));
+    }
+
     pub(super) fn start_gather(&mut self, then: Reading) {
+        let (conflicting, scope) =
+            (self.views.conflicting(&self.spec, then.origin.view, &then.fetch.scope), then.fetch.scope.clone());
+        self.gather_from(conflicting, &scope, Asker::View(then));
+    }
+
+    fn gather_from(&mut self, mut conflicting: BTreeSet<ViewKey>, scope: &PropertySet, asker: Asker) {
         self.gathers.last += 1;
         let (id, due) = (self.gathers.last, self.now + self.settings.gather_deadline);
-        let mut conflicting = self.views.conflicting(&self.spec, then.origin.view, &then.fetch.scope);
         conflicting.retain(|view| self.views.get(*view).is_some_and(|view| view.registration.defers));
         let asked: Vec<_> = conflicting.iter().filter_map(|view| self.reach(*view)).collect();
-        asked.iter().for_each(|to| self.tell(*to, ToView::Gather { gather: id }));
+        for to in &asked {
+            let is_relay = self.views.is_relay(to.view);
+            self.tell(
+                *to,
+                if is_relay {
+                    ToView::Relay(ToRelay::Gather(id, scope.clone()))
+                } else {
+                    ToView::Gather { gather: id }
+                },
+            );
+        }
         let awaited = asked.iter().map(|to| to.view).collect();
-        self.gathers.open.insert(id, Gather { then, awaited, unreachable: conflicting.len() - asked.len(), due });
+        self.gathers.open.insert(id, Gather { asker, awaited, unreachable: conflicting.len() - asked.len(), due });
         self.timers.insert((due, Timer::Gather(id)));
         if asked.is_empty() {
             self.finish_gather(id);
         }
     }
 
-    pub(super) fn gathered(&mut self, view: ViewKey, id: u64) {
-        if self
-            .gathers
-            .open
-            .get_mut(&id)
-            .is_some_and(|gather| gather.awaited.remove(&view) && gather.awaited.is_empty())
-        {
+    pub(super) fn gathered(&mut self, view: ViewKey, id: u64, unanswered: u32) {
+        let Some(gather) = self.gathers.open.get_mut(&id).filter(|gather| gather.awaited.contains(&view)) else {
+            return;
+        };
+        gather.awaited.remove(&view);
+        gather.unreachable += if self.views.is_relay(view) { unanswered as usize } else { 0 };
+        if gather.awaited.is_empty() {
             self.finish_gather(id);
         }
     }
 
     /// All have answered, or the deadline has come.
     pub(super) fn finish_gather(&mut self, id: u64) {
-        let Some(Gather { then, awaited, unreachable, due }) = self.gathers.open.remove(&id) else { return };
+        let Some(Gather { asker, awaited, unreachable, due }) = self.gathers.open.remove(&id) else { return };
         self.timers.remove(&(due, Timer::Gather(id)));
-        self.start_reading(then, u32::try_from(unreachable + awaited.len()).unwrap_or(u32::MAX));
+        let unanswered = u32::try_from(unreachable + awaited.len()).unwrap_or(u32::MAX);
+        match asker {
+            Asker::View(reading) => self.start_reading(reading, unanswered),
+            Asker::Above(gather) => self.run_errand(Errand::Gathered { gather, unanswered }),
+        }
     }
 
     pub(super) fn cancel_gather(&mut self, origin: Origin, request: RequestId) {
@@ -74,9 +105,12 @@ impl DirectoryManager {
     }
 
     fn drop_gathers(&mut self, unwanted: impl Fn(&Reading) -> bool) {
-        for (id, gather) in self.gathers.open.extract_if(.., |_, gather| unwanted(&gather.then)).collect::<Vec<_>>() {
+        let is_unwanted = |gather: &Gather| matches!(&gather.asker, Asker::View(reading) if unwanted(reading));
+        for (id, gather) in self.gathers.open.extract_if(.., |_, gather| is_unwanted(gather)).collect::<Vec<_>>() {
             self.timers.remove(&(gather.due, Timer::Gather(id)));
-            self.stop_waiting(gather.then.origin);
+            if let Asker::View(reading) = gather.asker {
+                self.stop_waiting(reading.origin);
+            }
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use flecc_protocol::message::Access;
+use flecc_protocol::message::{Access, ClientId};
 use flecc_protocol::{AddressMap, PropertySet};
 
 use super::ViewKey;
@@ -30,6 +30,10 @@ impl Holders {
 
     pub fn covers(&self, view: ViewKey, scope: &PropertySet) -> bool {
         self.by_view.get(&view).is_some_and(|held| held.covers(scope))
+    }
+
+    pub fn has_client(&self, client: ClientId) -> bool {
+        self.by_view.range(ViewKey { client, view: 0 }..).next().is_some_and(|(view, _)| view.client == client)
     }
 
     fn release(&mut self, view: ViewKey, scope: &PropertySet, grants_seen: u64) {
@@ -73,8 +77,10 @@ impl Grants {
         }
     }
 
-    pub fn grant(&mut self, view: ViewKey, scope: &PropertySet, access: Access, number: u64) {
-        self.readers.change(view, scope, Some(number));
+    /// `linked` is given for reading.
+    pub fn grant(&mut self, view: ViewKey, scope: &PropertySet, linked: &PropertySet, access: Access, number: u64) {
+        let both = (!linked.is_empty()).then(|| scope.union(linked));
+        self.readers.change(view, both.as_ref().unwrap_or(scope), Some(number));
         if access == Access::Write {
             self.writers.change(view, scope, Some(number));
         }

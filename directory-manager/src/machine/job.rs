@@ -29,7 +29,8 @@ pub enum Job {
     /// Merges a push, unless its outcome is on record, in which case that is the result.
     ///
     /// The addresses are checked and distinct unless there is a refusal; the values are unchecked.
-    /// A fenced push with a stale base is a conflict whatever the merge policy.
+    /// A fenced push with a stale base is a conflict whatever the merge policy. A call is run
+    /// to find its changes: its scope is checked, and its arguments' size but not their syntax.
     Commit {
         client: ClientId,
         push: Push,

@@ -35,7 +35,7 @@ pub(super) struct Client {
     generation: u64,
     /// The generation under which its grants were given.
     granted_under: Option<u64>,
-    expires: Time,
+    pub expires: Time,
     /// While it resumes, when the grants from its former connection end.
     former_expires: Option<Time>,
 }
@@ -104,6 +104,9 @@ impl DirectoryManager {
     }
 
     pub(super) fn renew(&mut self, connection: ConnectionId, id: ClientId, sent: u64) {
+        if self.postpones_renewal(id, sent) {
+            return;
+        }
         self.extend_lease(id);
         self.send(connection, ToClient::Renewed { sent });
     }

@@ -12,8 +12,11 @@ mod job;
 mod leases;
 mod listing;
 mod notices;
+mod prefetch;
 mod queue;
 mod recalls;
+mod relayed;
+mod relays;
 mod requests;
 mod rights;
 mod views;
@@ -27,6 +30,7 @@ use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, Property
 pub use self::job::{Done, Job, JobId};
 pub use self::listing::{ViewListing, ViewReport};
 use self::queue::{Purpose, Ticket};
+pub use self::relayed::Errand;
 use crate::Settings;
 
 /// One connection. The driver never uses an id twice, which is lease rule 8.
@@ -95,8 +99,8 @@ struct Origin {
 enum Suspended {
     Pull { origin: Origin, request: RequestId, unanswered: u32, whole: bool },
     Grant(Ticket),
-    Push { origin: Origin, sequence: u64 },
-    Own,
+    Push { origin: Origin, sequence: u64, scope: PropertySet },
+    Own(PropertySet),
     Dismiss,
     Drain,
 }
@@ -120,6 +124,8 @@ pub struct DirectoryManager {
     recalls: recalls::Recalls,
     gathers: gather::Gathers,
     notices: notices::Notices,
+    /// Set in a relay.
+    relayed: Option<Box<relayed::Relayed>>,
     jobs: BTreeMap<JobId, Suspended>,
     last_job: JobId,
     timers: BTreeSet<(Time, Timer)>,
@@ -149,6 +155,7 @@ impl DirectoryManager {
             recalls: recalls::Recalls::default(),
             gathers: gather::Gathers::default(),
             notices: notices::Notices::default(),
+            relayed: None,
             jobs: BTreeMap::new(),
             last_job: 0,
             timers: longest_term.map(|term| (now + *term, Timer::Recovery)).into_iter().collect(),
@@ -191,18 +198,18 @@ impl DirectoryManager {
     pub fn handle_done(&mut self, job: JobId, done: Done, now: Time) {
         self.step(now, |this| match (this.jobs.remove(&job), done) {
             (Some(Suspended::Pull { origin, request, unanswered, whole }), Done::Read(delta)) => {
-                if whole && delta.is_ok() {
+                if whole && delta.as_ref().is_ok_and(|delta| delta.age_ms == 0) {
                     this.reset_unseen(origin);
                 }
                 this.finish_pull(origin, request, unanswered, delta);
             }
             (Some(Suspended::Grant(ticket)), Done::Read(delta)) => this.finish_grant(ticket, delta.map(Some)),
-            (Some(Suspended::Push { origin, sequence }), Done::Commit { mut outcome, changed }) => {
+            (Some(Suspended::Push { origin, sequence, .. }), Done::Commit { mut outcome, changed }) => {
                 this.confine_outcome(origin.connection, &mut outcome);
                 this.answer(origin, ToView::Outcome { sequence, outcome });
                 this.count_unseen(Some(origin.view), &changed);
             }
-            (Some(Suspended::Own), Done::Own { changed }) => this.count_unseen(None, &changed),
+            (Some(Suspended::Own(_)), Done::Own { changed }) => this.count_unseen(None, &changed),
             (Some(Suspended::Drain), Done::Dismiss) => this.effects.push_back(Effect::Drained),
             (Some(Suspended::Dismiss), Done::Dismiss) => {}
             (suspended, done) => debug_assert!(false, "the store answered {suspended:?} with {done:?}"),
@@ -242,6 +249,7 @@ impl DirectoryManager {
             for (connection, client) in this.connections.clone() {
                 if same_map {
                     this.send(connection, ToClient::Redefined(this.schema_for(connection)));
+                    this.widen_relays_of(client);
                 } else {
                     // Grants given under the old map may conflict under the new one.
                     this.cut_off(client, Error::new(ErrorKind::Disconnected, "the component's static map has changed"));
@@ -358,9 +366,14 @@ impl DirectoryManager {
         self.connections.contains_key(&connection).then_some(Origin { connection, view })
     }
 
-    fn start_job(&mut self, job: Job, then: Suspended) {
+    fn suspend(&mut self, then: Suspended) -> JobId {
         self.last_job += 1;
         self.jobs.insert(self.last_job, then);
-        self.effects.push_back(Effect::Store(self.last_job, job));
+        self.last_job
+    }
+
+    fn start_job(&mut self, job: Job, then: Suspended) {
+        let id = self.suspend(then);
+        self.effects.push_back(Effect::Store(id, job));
     }
 }

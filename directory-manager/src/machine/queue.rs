@@ -1,4 +1,4 @@
-//! The fair queue in which grants, weak pushes and the owner's sections wait their turn.
+//! The fair queue in which grants, weak pushes, calls and the owner's sections wait their turn.
 //!
 //! A waiter holds nothing while it waits, and yields only to earlier waiters that it conflicts
 //! with, so there is no deadlock and no starvation.
@@ -6,20 +6,32 @@
 use std::collections::BTreeMap;
 
 use flecc_protocol::message::{Access, ClientId, Delta, Fetch, Push, RequestId, ToView};
-use flecc_protocol::{PropertySet, Result, StaticConflict};
+use flecc_protocol::{PropertySet, Result, StaticConflict, Walk};
 
 use super::leases::Enrolment;
 use super::views::View;
-use super::{DirectoryManager, Job, Origin, Suspended, ViewKey};
+use super::{DirectoryManager, Job, JobId, Origin, Suspended, ViewKey};
 
 /// A place in the queue.
 pub(super) type Ticket = u64;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Purpose {
-    Grant { request: RequestId, missing: PropertySet, since: u64, bare: bool, unanswered: u32 },
+    Grant {
+        request: RequestId,
+        missing: PropertySet,
+        since: u64,
+        bare: bool,
+        unanswered: u32,
+        walk: Option<Box<Walk>>,
+    },
     Push(Push),
-    Own { token: u64 },
+    /// Unlike a push, it reads, and so waits for a recovery to end. And its view does not know what
+    /// it will change, so that view's own grants and requests conflict with it like any other's.
+    Call(Push),
+    Own {
+        token: u64,
+    },
     Drain,
 }
 
@@ -40,17 +52,34 @@ pub(super) struct Waiter {
     /// `None` for the directory's own side.
     pub origin: Option<Origin>,
     pub purpose: Purpose,
-    scope: PropertySet,
-    access: Access,
+    pub scope: PropertySet,
+    pub access: Access,
+    /// In a relay, what keeps the scope borrowed from above.
+    pub loan: Option<JobId>,
     pub stage: Stage,
+    /// Whether anything has stood in its way.
+    waited: bool,
 }
 
 impl Waiter {
+    pub fn new(origin: Option<Origin>, scope: PropertySet, access: Access, purpose: Purpose) -> Self {
+        Self { origin, purpose, scope, access, loan: None, stage: Stage::Arrived, waited: false }
+    }
+
+    pub fn anew(self) -> Self {
+        Self { stage: Stage::Arrived, ..self }
+    }
+
     pub fn request(&self) -> Option<RequestId> {
         match self.purpose {
             Purpose::Grant { request, .. } => Some(request),
-            Purpose::Push(_) | Purpose::Own { .. } | Purpose::Drain => None,
+            Purpose::Push(_) | Purpose::Call(_) | Purpose::Own { .. } | Purpose::Drain => None,
         }
+    }
+
+    /// Whether its own view's grants and requests are in its way, like any other's.
+    fn is_foreign(&self) -> bool {
+        matches!(self.purpose, Purpose::Call(_) | Purpose::Push(Push { relayed: Some(_), .. }))
     }
 
     fn view(&self) -> Option<ViewKey> {
@@ -81,7 +110,18 @@ impl Queue {
         self.waiters.values().filter_map(|waiter| Some((waiter.view()?, &waiter.scope)))
     }
 
-    fn push(&mut self, waiter: Waiter) {
+    /// The scopes of those who wait for this access.
+    pub fn wanted_for(&self, access: Access) -> impl Iterator<Item = &PropertySet> {
+        self.waiters.values().filter(move |waiter| waiter.access == access).map(|waiter| &waiter.scope)
+    }
+
+    pub fn take_all(&mut self, wanted: impl Fn(&Waiter) -> bool) -> Vec<Waiter> {
+        let gone: Vec<_> = self.waiters.extract_if(.., |_, waiter| wanted(waiter)).collect();
+        gone.first().into_iter().for_each(|(ticket, _)| self.stir(*ticket));
+        gone.into_iter().map(|(_, waiter)| waiter).collect()
+    }
+
+    pub fn push(&mut self, waiter: Waiter) {
         self.last_ticket += 1;
         self.waiters.insert(self.last_ticket, waiter);
         self.stir(self.last_ticket);
@@ -94,13 +134,16 @@ impl Queue {
 
     fn set_stage(&mut self, ticket: Ticket, stage: Stage) {
         if let Some(waiter) = self.waiters.get_mut(&ticket) {
+            waiter.waited |= stage != Stage::Served;
             waiter.stage = stage;
         }
     }
 
     pub fn has_push_named(&self, name: ClientId) -> bool {
         let is_named = |push: &Push| push.key.is_some_and(|key| key.name == name);
-        self.waiters.values().any(|waiter| matches!(&waiter.purpose, Purpose::Push(push) if is_named(push)))
+        self.waiters
+            .values()
+            .any(|waiter| matches!(&waiter.purpose, Purpose::Push(push) | Purpose::Call(push) if is_named(push)))
     }
 
     pub fn stir(&mut self, from: Ticket) {
@@ -118,12 +161,13 @@ impl Queue {
 
 impl DirectoryManager {
     pub(super) fn enqueue(&mut self, origin: Option<Origin>, scope: PropertySet, access: Access, purpose: Purpose) {
-        self.queue.push(Waiter { origin, purpose, scope, access, stage: Stage::Arrived });
+        self.queue.push(Waiter::new(origin, scope, access, purpose));
     }
 
     /// A drain has one lease term in all, so it cannot wait its turn behind one section after another.
     /// Those who wanted a grant ask again on their next connection, as those behind the drain do.
     pub(super) fn start_drain(&mut self) {
+        self.relayed.iter_mut().for_each(|relayed| relayed.is_draining = true);
         self.withdraw(|waiter| waiter.request().is_some());
         let everything = self.schema.everything();
         for view in self.grants.readers.overlapping(&everything) {
@@ -134,9 +178,12 @@ impl DirectoryManager {
 
     /// Drops waiters without an answer, and says how many.
     pub(super) fn withdraw(&mut self, unwanted: impl Fn(&Waiter) -> bool) -> usize {
-        let gone: Vec<_> = self.queue.waiters.extract_if(.., |_, waiter| unwanted(waiter)).collect();
-        for (ticket, waiter) in &gone {
-            self.queue.stir(*ticket);
+        let mut gone = self.queue.take_all(&unwanted);
+        if let Some(relayed) = &mut self.relayed {
+            gone.extend(relayed.borrowing.extract_if(.., |_, waiter| unwanted(waiter)).map(|(_, waiter)| waiter));
+        }
+        for waiter in &gone {
+            self.return_loan(waiter.loan);
             waiter.origin.into_iter().for_each(|origin| self.stop_waiting(origin));
         }
         gone.len()
@@ -163,8 +210,8 @@ impl DirectoryManager {
         }
         let pushes = self.queue.waiters.extract_if(.., |_, waiter| matches!(waiter.purpose, Purpose::Push(_)));
         for (_, waiter) in pushes.collect::<Vec<_>>() {
-            if let Waiter { purpose: Purpose::Push(push), origin: Some(origin), .. } = waiter {
-                self.commit(origin, push, None);
+            if let Waiter { purpose: Purpose::Push(push), origin: Some(origin), scope, .. } = waiter {
+                self.commit(origin, push, scope, None);
             }
         }
     }
@@ -193,7 +240,9 @@ impl DirectoryManager {
         }
         let (access, holdings) = (waiter.access, self.holdings_in_the_way(waiter));
         if holdings.is_empty() {
-            return self.serve(ticket);
+            // A relay's ceiling stirs the queue when it rises.
+            let may_be_served = waiter.view().is_none_or(|view| self.is_under_ceiling(view.client));
+            return if may_be_served { self.serve(ticket) } else { self.queue.set_stage(ticket, Stage::Arrived) };
         }
         let recalls =
             holdings.into_iter().map(|(view, scope)| (view, self.recall(view, scope, access == Access::Read)));
@@ -205,7 +254,9 @@ impl DirectoryManager {
         (a.access == Access::Write || b.access == Access::Write)
             && match self.views.static_entry(&self.spec, a.view(), b.view()) {
                 StaticConflict::Always => true,
-                StaticConflict::Never => false,
+                StaticConflict::Never => {
+                    a.view() == b.view() && (a.is_foreign() || b.is_foreign()) && a.scope.overlaps(&b.scope)
+                }
                 StaticConflict::ByProperties => a.scope.overlaps(&b.scope),
             }
     }
@@ -219,21 +270,22 @@ impl DirectoryManager {
                 StaticConflict::Always => (view, holders.all_of(view)),
                 _ => (view, holders.within(view, &waiter.scope)),
             });
-        holdings.filter(|(_, scope)| !scope.is_empty()).collect()
+        let own = waiter.view().filter(|_| waiter.is_foreign()).map(|view| (view, holders.within(view, &waiter.scope)));
+        holdings.chain(own).filter(|(_, scope)| !scope.is_empty()).collect()
     }
 
-    /// Nothing stands in the waiter's way. A push or an owner's section is exclusive only for this
+    /// Nothing stands in the waiter's way. A push, a call or an owner's section is exclusive only for this
     /// instant: the store keeps the order, so whoever comes next reads after it.
     fn serve(&mut self, ticket: Ticket) {
         self.queue.set_stage(ticket, Stage::Served);
         let waiter = &self.queue.waiters[&ticket];
         match (&waiter.purpose, waiter.origin) {
-            (Purpose::Grant { missing, since, bare, .. }, Some(Origin { view, .. })) => {
+            (Purpose::Grant { missing, since, bare, walk, .. }, Some(Origin { view, .. })) => {
                 // What the view holds, nobody else has changed.
                 let scope = waiter.scope.difference(&self.grants.readers.within(view, &waiter.scope)).union(missing);
                 let (scope, missing) = if *bare { Default::default() } else { (scope, missing.clone()) };
                 let enrols = (*bare || !scope.is_empty()) && self.views.get(view).is_some_and(View::is_independent);
-                let fetch = Fetch { scope, missing, since: *since, limit: None };
+                let fetch = Fetch { scope, missing, since: *since, walk: walk.clone(), ..Fetch::default() };
                 let enrol = if enrols { self.enrolment_for(view.client) } else { None };
                 if fetch.scope.is_empty() && enrol.is_none() {
                     return self.finish_grant(ticket, Ok(None));
@@ -242,11 +294,14 @@ impl DirectoryManager {
             }
             (Purpose::Drain, _) => self.dismiss_all(),
             _ => match self.queue.remove(ticket) {
-                Some(Waiter { purpose: Purpose::Push(push), origin: Some(origin), .. }) => {
-                    self.commit(origin, push, None)
-                }
+                Some(Waiter {
+                    purpose: Purpose::Push(push) | Purpose::Call(push),
+                    origin: Some(origin),
+                    scope,
+                    ..
+                }) => self.commit(origin, push, scope, None),
                 Some(Waiter { purpose: Purpose::Own { token }, scope, .. }) => {
-                    self.start_job(Job::Own { token, scope }, Suspended::Own);
+                    self.start_job(Job::Own { token, scope: scope.clone() }, Suspended::Own(scope));
                 }
                 _ => {}
             },
@@ -255,16 +310,24 @@ impl DirectoryManager {
 
     /// Gives the grant, unless its waiter was withdrawn while the store was reading.
     pub(super) fn finish_grant(&mut self, ticket: Ticket, delta: Result<Option<Delta>>) {
+        if self
+            .queue
+            .waiters
+            .get(&ticket)
+            .and_then(Waiter::view)
+            .is_some_and(|view| !self.is_under_ceiling(view.client))
+        {
+            return self.queue.set_stage(ticket, Stage::Arrived);
+        }
         let Some(waiter) = self.queue.remove(ticket) else { return };
-        let Waiter { origin: Some(origin), purpose: Purpose::Grant { request, unanswered, .. }, scope, access, .. } =
-            waiter
-        else {
-            return;
-        };
-        let delta = match delta {
+        self.return_loan(waiter.loan);
+        let Waiter { origin, purpose, scope, access, waited, .. } = waiter;
+        let (Some(origin), Purpose::Grant { request, unanswered, .. }) = (origin, purpose) else { return };
+        let mut delta = match delta {
             Ok(delta) => delta,
             Err(error) => return self.answer(origin, ToView::Refused { request, error }),
         };
+        delta.iter_mut().for_each(|delta| self.sift_linked(origin.view, delta));
         let (Some(view), Some(client)) = (self.views.get_mut(origin.view), self.clients.get_mut(&origin.view.client))
         else {
             return;
@@ -274,7 +337,8 @@ impl DirectoryManager {
         }
         view.grants_sent += 1;
         let number = view.grants_sent;
-        self.grants.grant(origin.view, &scope, access, number);
-        self.answer(origin, ToView::Granted { request, scope, access, number, delta, unanswered });
+        let linked = delta.as_ref().map(Delta::linked_scope).unwrap_or_default();
+        self.grants.grant(origin.view, &scope, &linked, access, number);
+        self.answer(origin, ToView::Granted { request, scope, access, number, delta, unanswered, waited });
     }
 }

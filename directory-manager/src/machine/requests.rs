@@ -1,11 +1,13 @@
 //! Checks what views ask for, and sets each request on its way.
 
-use flecc_protocol::message::{Access, Delta, Fetch, FromView, Mode, Outcome, Push, Registration, RequestId, ToView};
-use flecc_protocol::{Change, Error, ErrorKind, Level, PropertySet, Result};
+use flecc_protocol::message::{
+    Access, Delta, Fetch, FromView, Mode, Outcome, Push, PushId, Registration, Relayed, RequestId, Standing, ToView,
+};
+use flecc_protocol::{Error, ErrorKind, Level, PropertySet, Result};
 
 use super::leases::Link;
-use super::queue::Purpose;
-use super::{DirectoryManager, Job, Origin, Suspended, ViewKey};
+use super::queue::{Purpose, Waiter};
+use super::{DirectoryManager, Errand, Job, Origin, Suspended, ViewKey};
 
 /// A pull, or with `access` a request for a grant.
 #[derive(Clone, Debug, Hash)]
@@ -14,6 +16,7 @@ pub(super) struct Reading {
     pub request: RequestId,
     pub fetch: Fetch,
     pub access: Option<Access>,
+    pub gather: bool,
 }
 
 impl DirectoryManager {
@@ -25,13 +28,14 @@ impl DirectoryManager {
                     Err(error) => ToView::Refused { request, error },
                 };
                 self.tell(origin, reply);
+                self.tell_terms(origin);
             }
             FromView::Close => self.close_view(origin.view),
             FromView::Pull { request, fetch, gather } => {
-                self.read(Reading { origin, request, fetch, access: None }, gather)
+                self.read(Reading { origin, request, fetch, access: None, gather })
             }
             FromView::Acquire { request, fetch, gather, access } => {
-                self.read(Reading { origin, request, fetch, access: Some(access) }, gather);
+                self.read(Reading { origin, request, fetch, access: Some(access), gather });
             }
             FromView::Cancel { request } => {
                 self.cancel_gather(origin, request);
@@ -46,11 +50,15 @@ impl DirectoryManager {
                 self.grants.release(origin.view, &scope, keep_read, grants_seen);
                 recall.into_iter().for_each(|recall| self.settle_recall(origin.view, recall));
             }
-            FromView::Gathered { gather } => self.gathered(origin.view, gather),
+            FromView::Gathered { gather, unanswered } => self.gathered(origin.view, gather, unanswered),
         }
     }
 
-    fn open_view(&mut self, origin: Origin, registration: Registration) -> Result<()> {
+    fn open_view(&mut self, origin: Origin, mut registration: Registration) -> Result<()> {
+        if registration.standing == Standing::Relay {
+            registration.properties = self.schema.everything();
+        }
+        self.check_relayable(&registration)?;
         let limits = &self.settings.limits;
         limits.check_name("a view's name", &registration.name)?;
         self.schema.check_set(&registration.properties)?;
@@ -76,8 +84,9 @@ impl DirectoryManager {
         self.views.remove(view);
     }
 
-    fn read(&mut self, reading: Reading, gather: bool) {
-        let Reading { origin, request, .. } = reading;
+    fn read(&mut self, mut reading: Reading) {
+        let Reading { origin, request, gather, .. } = reading;
+        self.confine_walk(origin.view, &mut reading.fetch);
         match self.admit(origin).and_then(|()| self.check_reading(&reading)) {
             Err(error) => self.answer(origin, ToView::Refused { request, error }),
             // A gather comes before the queue, where the pushes that it waits for would be behind it.
@@ -102,25 +111,27 @@ impl DirectoryManager {
         Ok(())
     }
 
-    pub(super) fn start_reading(&mut self, Reading { origin, request, fetch, access }: Reading, unanswered: u32) {
-        match access {
-            None => {
-                let whole =
-                    self.views.get(origin.view).is_some_and(|view| fetch.scope.covers(&view.registration.properties));
-                self.start_job(
-                    Job::Read { fetch, enrol: None },
-                    Suspended::Pull { origin, request, unanswered, whole },
-                );
-            }
-            Some(access) => {
-                let Fetch { scope, missing, since, limit } = fetch;
-                let purpose = Purpose::Grant { request, missing, since, bare: limit.is_some(), unanswered };
-                self.enqueue(Some(origin), scope, access, purpose);
-            }
+    pub(super) fn start_reading(&mut self, reading: Reading, unanswered: u32) {
+        let Reading { origin, request, fetch, access, gather } = reading;
+        if let Some(access) = access {
+            let Fetch { scope, missing, since, limit, walk, .. } = fetch;
+            let purpose = Purpose::Grant { request, missing, since, bare: limit.is_some(), unanswered, walk };
+            let waiter = Waiter::new(Some(origin), scope, access, purpose);
+            return if self.relayed.is_some() { self.borrow(waiter, gather) } else { self.queue.push(waiter) };
+        }
+        let properties = self.views.get(origin.view).map(|view| &view.registration.properties);
+        let whole = fetch.is_whole || properties.is_some_and(|properties| fetch.scope.covers(properties));
+        let then = Suspended::Pull { origin, request, unanswered, whole };
+        if self.relayed.is_some() {
+            let job = self.suspend(then);
+            self.run_errand(Errand::Pull { job, fetch, gather });
+        } else {
+            self.start_job(Job::Read { fetch, enrol: None }, then);
         }
     }
 
     pub(super) fn finish_pull(&mut self, origin: Origin, request: RequestId, unanswered: u32, delta: Result<Delta>) {
+        self.tell_changes(origin.view);
         let reply = match delta {
             Ok(delta) => ToView::Pulled { request, delta, unanswered },
             Err(error) => ToView::Refused { request, error },
@@ -128,15 +139,20 @@ impl DirectoryManager {
         self.answer(origin, reply);
     }
 
-    fn push(&mut self, origin: Origin, push: Push) {
-        if let Err(error) = self.check_key(origin.connection, &push) {
+    fn push(&mut self, origin: Origin, mut push: Push) {
+        if let Err(error) = self.check_author(origin, &push) {
             return self.tell(origin, ToView::Outcome { sequence: push.sequence, outcome: Outcome::failed(error) });
         }
-        let scope = match self.admit(origin).and_then(|()| self.check_push(origin, &push)) {
-            Ok(scope) => scope,
-            Err(error) => return self.refuse_push(origin, push, error),
-        };
-        let held = self.grants.writers.covers(origin.view, &scope);
+        let refusal = push.relayed.as_mut().and_then(|relayed| relayed.refusal.take());
+        let scope =
+            match self.admit(origin).and(refusal.map_or(Ok(()), Err)).and_then(|()| self.check_push(origin, &push)) {
+                Ok(scope) => scope,
+                Err(error) => return self.refuse_push(origin, push, error),
+            };
+        let held = push.call.is_none()
+            && push.relayed.as_ref().is_none_or(|relayed| relayed.granted)
+            && self.grants.writers.covers(origin.view, &scope);
+        self.mark_relayed(origin, &mut push, held);
         let client = self.clients.get(&origin.view.client);
         match push.fence {
             Some(generation) if !(held && client.is_some_and(|client| client.holds_lease_of(generation))) => {
@@ -144,39 +160,57 @@ impl DirectoryManager {
                 self.refuse_push(origin, push, error);
             }
             // A holder passes those who wait for its grant: they are to see this change.
-            _ if held => self.commit(origin, push, None),
+            _ if held || self.relayed.is_some() => self.commit(origin, push, scope, None),
+            _ if push.call.is_some() => self.enqueue(Some(origin), scope, Access::Write, Purpose::Call(push)),
             _ => self.enqueue(Some(origin), scope, Access::Write, Purpose::Push(push)),
         }
     }
 
-    /// Returns the items that the push changes.
+    /// In a relay, adds what the directory above must know of a push.
+    fn mark_relayed(&self, origin: Origin, push: &mut Push, granted: bool) {
+        if self.relayed.is_some() {
+            let own = PushId { client: origin.view.client, sequence: push.sequence };
+            let author = push.relayed.as_ref().map_or(own, |relayed| relayed.author);
+            push.relayed = Some(Box::new(Relayed { author, granted, refusal: None }));
+        }
+    }
+
+    /// Returns the items that the push changes, or that its call may.
     fn check_push(&self, origin: Origin, push: &Push) -> Result<PropertySet> {
         self.check_level(origin.connection, Level::Write)?;
-        self.settings.limits.check_request("the push", push.changes.iter().map(Change::bytes).sum())?;
+        if let Some(call) = &push.call {
+            if !push.changes.is_empty() || push.fence.is_some() {
+                return Err(Error::new(ErrorKind::Protocol, "a call has neither changes nor a fence"));
+            }
+            call.check(&self.schema)?;
+            return self.check_scope(origin, &call.scope).map(|_| call.scope.clone());
+        }
+        self.settings.limits.check_request("the push", push.bytes())?;
         push.changes.iter().try_for_each(|change| self.schema.check_address(&change.address))?;
         if push.changes.is_empty() || !push.changes.is_sorted_by(|a, b| a.address < b.address) {
             return Err(Error::new(ErrorKind::Protocol, "a push must list one or more distinct items, in order"));
         }
-        let scope = PropertySet::of_addresses(push.changes.iter().map(|change| &change.address));
+        let scope = push.scope();
         self.check_scope(origin, &scope)?;
         Ok(scope)
     }
 
     /// A push that may have been committed before can be refused only by the store, which knows.
-    fn refuse_push(&mut self, origin: Origin, push: Push, error: Error) {
+    fn refuse_push(&mut self, origin: Origin, mut push: Push, error: Error) {
+        self.mark_relayed(origin, &mut push, false);
         // The store has no record yet of a push under the same key that is still waiting its turn.
         if push.key.is_some_and(|key| self.queue.has_push_named(key.name)) {
             let error = Error::new(ErrorKind::OutcomeUnknown, "an earlier push under this key is still waiting");
             return self.answer(origin, ToView::Outcome { sequence: push.sequence, outcome: Outcome::failed(error) });
         }
         match push.resent.is_some() || push.key.is_some() {
-            true => self.commit(origin, push, Some(error)),
+            true => self.commit(origin, push, PropertySet::new(), Some(error)),
             false => self.answer(origin, ToView::Outcome { sequence: push.sequence, outcome: Outcome::failed(error) }),
         }
     }
 
-    pub(super) fn commit(&mut self, origin: Origin, push: Push, refusal: Option<Error>) {
-        let then = Suspended::Push { origin, sequence: push.sequence };
+    pub(super) fn commit(&mut self, origin: Origin, push: Push, scope: PropertySet, refusal: Option<Error>) {
+        let then = Suspended::Push { origin, sequence: push.sequence, scope };
         self.start_job(Job::Commit { client: origin.view.client, push, refusal }, then);
     }
 

@@ -6,7 +6,7 @@
 use flecc_protocol::message::{Outcome, Push, Registration, Standing};
 use flecc_protocol::{Error, ErrorKind, Level, Name, PropertySet, Result, Rights, Schema};
 
-use super::{ConnectionId, DirectoryManager};
+use super::{ConnectionId, DirectoryManager, Origin};
 
 impl DirectoryManager {
     /// Limits a connection, before its hello. One that is not limited may do everything.
@@ -26,6 +26,16 @@ impl DirectoryManager {
     /// The registration as far as the connection's rights allow it.
     pub(super) fn permit(&self, connection: ConnectionId, mut registration: Registration) -> Result<Registration> {
         let Some(rights) = self.rights.get(&connection) else { return Ok(registration) };
+        if registration.standing == Standing::Relay {
+            // It pushes under other clients' ids, and so reaches their records.
+            let blame =
+                |cause| Error::new(ErrorKind::Forbidden, format!("a relay needs unconfined admin rights: {cause}"));
+            return rights
+                .check(Level::Admin)
+                .and_then(|()| rights.check_unconfined())
+                .map(|()| registration)
+                .map_err(blame);
+        }
         self.check_view(rights, &registration.name, &registration.properties)?;
         // It has nothing to push, so no gather need wait for it.
         registration.defers &= rights.check(Level::Write).is_ok();
@@ -47,9 +57,16 @@ impl DirectoryManager {
         Ok(())
     }
 
-    /// A key reaches records whoever made them, so only the server's own connections may use one.
-    pub(super) fn check_key(&self, connection: ConnectionId, push: &Push) -> Result<()> {
-        match push.key.is_some() && self.rights.contains_key(&connection) {
+    /// A key or an author reaches records whoever made them, so only relays and the server's own
+    /// connections may give one.
+    pub(super) fn check_author(&self, origin: Origin, push: &Push) -> Result<()> {
+        let is_relay =
+            || self.views.get(origin.view).is_some_and(|view| view.is_relay() && view.connection == origin.connection);
+        if push.relayed.is_some() && !is_relay() {
+            let kind = if push.resent.is_some() { ErrorKind::OutcomeUnknown } else { ErrorKind::Forbidden };
+            return Err(Error::new(kind, "the push was passed on by a view that is not open as a relay"));
+        }
+        match push.key.is_some() && self.rights.contains_key(&origin.connection) && !is_relay() {
             true => Err(Error::new(ErrorKind::Forbidden, "a push on this connection cannot have a key")),
             false => Ok(()),
         }

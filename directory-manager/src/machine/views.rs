@@ -28,7 +28,11 @@ impl View {
 
     /// Whether it could use a grant after the directory's process has ended.
     pub fn is_independent(&self) -> bool {
-        self.registration.standing == Standing::Independent
+        matches!(self.registration.standing, Standing::Independent | Standing::Relay)
+    }
+
+    pub fn is_relay(&self) -> bool {
+        self.registration.standing == Standing::Relay
     }
 }
 
@@ -138,6 +142,15 @@ impl Views {
     /// The views that conflict with `view` over `scope`.
     pub fn conflicting(&self, spec: &ComponentSpec, view: ViewKey, scope: &PropertySet) -> BTreeSet<ViewKey> {
         self.with_static_map(spec, Some(view), self.by_properties.overlapping(scope))
+    }
+
+    /// The views whose properties reach into `scope`.
+    pub fn overlapping(&self, scope: &PropertySet) -> BTreeSet<ViewKey> {
+        self.by_properties.overlapping(scope)
+    }
+
+    pub fn is_relay(&self, key: ViewKey) -> bool {
+        self.get(key).is_some_and(View::is_relay)
     }
 
     /// The views that listings show, oldest first.

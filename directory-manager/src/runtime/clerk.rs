@@ -9,7 +9,8 @@ use flecc_protocol::{Error, Result};
 
 use super::connection::{Replies, say_last};
 use super::registry::Registry;
-use super::threads;
+use super::{Input, threads};
+use crate::machine::DirectoryManager;
 
 /// How many errands may wait.
 pub(super) const ERRANDS: usize = 1024;
@@ -30,13 +31,42 @@ impl Errand {
     }
 }
 
+/// Answers the question, or leaves `answer` with whoever will. A relay may need the far link for that.
+fn ask(registry: &Registry, question: Question, answer: Pending) {
+    match (question, &registry.relaying) {
+        (Question::Probe, _) => answer.give(registry.check_open().map(|()| Answer::Done)),
+        (Question::Define(name, spec), None) => answer.give(registry.define(name, spec).map(|()| Answer::Done)),
+        (Question::Define(name, spec), Some(relaying)) => {
+            relaying.define(name, spec, |result| answer.give(result.map(|()| Answer::Done)));
+        }
+        (Question::Conflicts(name), None) => answer.give(registry.conflicts(&name).map(Answer::Conflicts)),
+        (Question::Conflicts(name), Some(_)) => {
+            let on_failure = answer.clone();
+            let look = |machine: Result<&DirectoryManager>| {
+                answer.give(machine.and_then(DirectoryManager::conflict_matrices).map(Answer::Conflicts));
+            };
+            if let Err(error) = registry.post(&name, Input::Inspect(Box::new(look))) {
+                on_failure.give(Err(error));
+            }
+        }
+    }
+}
+
+/// A connection that waits for its answer.
+#[derive(Clone)]
+struct Pending(Replies);
+
+impl Pending {
+    fn give(self, answer: Result<Answer>) {
+        say_last(&self.0, answer);
+    }
+}
+
 pub(super) fn run(registry: &Registry, errands: Receiver<Errand>) {
     for Errand { replies, task } in errands {
-        let answer = task.and_then(|question| match question {
-            Question::Probe => registry.check_open().map(|()| Answer::Done),
-            Question::Define(name, spec) => registry.define(name, spec).map(|()| Answer::Done),
-            Question::Conflicts(name) => registry.conflicts(&name).map(Answer::Conflicts),
-        });
-        say_last(&replies, answer);
+        match task {
+            Ok(question) => ask(registry, question, Pending(replies)),
+            Err(refusal) => say_last(&replies, Err(refusal)),
+        }
     }
 }

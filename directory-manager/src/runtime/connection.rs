@@ -3,16 +3,15 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use actix::Addr;
 use flecc_protocol::message::{Answer, Fetch, FromView, PROTOCOL_VERSION, Push, ToClient, ToDirectory};
 use flecc_protocol::transport::Sink;
-use flecc_protocol::{Change, Error, ErrorKind, PropertySet, Result, Rights};
+use flecc_protocol::{Error, ErrorKind, PropertySet, Result, Rights};
 use parking_lot::Mutex;
 
 use super::clerk::Errand;
 use super::principal::{self, Principal};
 use super::registry::Registry;
-use super::{ComponentActor, Input};
+use super::{Input, Mailbox};
 use crate::machine::{ConnectionId, Job};
 
 /// Roughly what a message or a job takes in memory, before its changes and ranges.
@@ -49,7 +48,7 @@ impl Drop for Load {
 enum State {
     /// Nothing has been said yet.
     Fresh(Replies),
-    Routed(Addr<ComponentActor>),
+    Routed(Mailbox),
     Ended,
 }
 
@@ -107,14 +106,12 @@ impl Connection {
     fn end(&self, state: &mut State, reason: Error) {
         match std::mem::replace(state, State::Ended) {
             State::Fresh(replies) => self.registry.hand_to_clerk(Errand { replies, task: Err(reason) }),
-            State::Routed(actor) => actor.do_send(Input::Disconnect(self.id, reason)),
+            State::Routed(actor) => actor.post(Input::Disconnect(self.id, reason)),
             State::Ended => {}
         }
     }
-}
 
-impl Sink<ToDirectory> for Connection {
-    fn send(&self, messages: Vec<ToDirectory>) {
+    fn pass(&self, messages: Vec<ToDirectory>, by: fn(&Mailbox, Input)) {
         let mut state = self.state.lock();
         match &*state {
             _ if messages.is_empty() => {}
@@ -125,10 +122,20 @@ impl Sink<ToDirectory> for Connection {
             }
             State::Routed(actor) => {
                 let load = self.load(&messages);
-                actor.do_send(Input::Messages(self.id, None, messages, load));
+                by(actor, Input::Messages(self.id, None, messages, load));
             }
             State::Ended => {}
         }
+    }
+}
+
+impl Sink<ToDirectory> for Connection {
+    fn send(&self, messages: Vec<ToDirectory>) {
+        self.pass(messages, Mailbox::post);
+    }
+
+    fn hand_over(&self, messages: Vec<ToDirectory>) {
+        self.pass(messages, Mailbox::hand_over);
     }
 
     fn close(&self, reason: Error) {
@@ -164,7 +171,7 @@ pub(super) fn job_bytes(job: &Job) -> usize {
 }
 
 fn push_bytes(push: &Push) -> usize {
-    push.changes.iter().map(Change::bytes).sum()
+    push.bytes()
 }
 
 fn fetch_bytes(fetch: &Fetch) -> usize {

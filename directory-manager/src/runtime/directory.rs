@@ -10,7 +10,7 @@ use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, Name, Re
 
 use super::connection::Connection;
 use super::registry::Registry;
-use super::{Measurements, Principal, Restricted, Statistics, refuse_reentry, threads};
+use super::{Measurements, Principal, Restricted, Statistics, Upstream, refuse_reentry, threads};
 use crate::{Component, Owner, Settings};
 
 /// A running directory manager, with its components.
@@ -53,6 +53,18 @@ impl Directory {
         Registry::open(&path, Some(folder), settings).map(Self::new)
     }
 
+    /// A relay of the directory above.
+    #[doc(hidden)]
+    pub fn relay(upstream: Arc<dyn Upstream>) -> Result<Self> {
+        Registry::relay(upstream).map(Self::new)
+    }
+
+    /// The directory above, if this is a relay.
+    #[doc(hidden)]
+    pub fn upstream(&self) -> Option<&Arc<dyn Upstream>> {
+        self.registry().relaying.as_ref().map(|relaying| &relaying.upstream)
+    }
+
     fn new(registry: Arc<Registry>) -> Self {
         Self(Arc::new(LastHandle(registry)))
     }
@@ -81,7 +93,14 @@ impl Directory {
         self.registry().conflicts(&component.into())
     }
 
-    /// The settings that it runs with.
+    /// The settings that clients are served under. A relay's follow from those of the directory above,
+    /// which are the same for all components, and are the defaults until it has reached one.
+    #[doc(hidden)]
+    pub fn terms(&self) -> Arc<Settings> {
+        self.registry().terms.read().clone()
+    }
+
+    /// The settings that it was opened with.
     pub fn settings(&self) -> &Settings {
         &self.registry().settings
     }
@@ -94,7 +113,7 @@ impl Directory {
     /// Each component's figures, in order of name.
     #[doc(hidden)]
     pub fn measurements(&self) -> Vec<(Name, Measurements)> {
-        self.registry().measurements.lock().iter().map(|(name, own)| (name.clone(), *own.lock())).collect()
+        self.registry().measurements()
     }
 
     /// A connector whose connections have only the principal's rights.

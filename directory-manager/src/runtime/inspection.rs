@@ -1,11 +1,10 @@
 //! What an operator does with a directory: looks into it, and copies its data out and in.
 
 use std::io::{Read, Write};
-use std::sync::mpsc;
 
-use flecc_protocol::{ComponentSpec, ErrorKind, Item, Name, PropertySet, Result};
+use flecc_protocol::{ComponentSpec, Item, Name, PropertySet, Result};
 
-use super::{Directory, Input, refuse_reentry, shut_down};
+use super::{Directory, Input, refuse_reentry};
 use crate::backup::{Existing, Summary};
 use crate::machine::{DirectoryManager, ViewListing};
 
@@ -22,7 +21,7 @@ pub struct ComponentReport {
 }
 
 impl Directory {
-    /// The components, in order of name.
+    /// The components, in order of name. A relay has those that its clients have used.
     pub fn components(&self) -> Result<Vec<ComponentReport>> {
         refuse_reentry()?;
         self.registry().components()
@@ -30,15 +29,16 @@ impl Directory {
 
     /// A page of a component's open views: the first `limit` whose number is past `after`.
     pub fn views(&self, component: impl Into<Name>, after: u64, limit: usize) -> Result<ViewListing> {
-        let (reply, listing) = mpsc::channel();
-        let look = move |machine: &DirectoryManager| _ = reply.send(machine.list_views(after, limit));
-        self.inspect(&component.into(), look)?;
-        listing.recv().map_err(|_| shut_down(ErrorKind::Disconnected))
+        self.registry().look(&component.into(), move |machine| machine.list_views(after, limit))
     }
 
     /// Has `look` run on the component's own thread, unless it stops first. Does not wait.
     #[doc(hidden)]
-    pub fn inspect(&self, component: &Name, look: impl FnOnce(&DirectoryManager) + Send + 'static) -> Result<()> {
+    pub fn inspect(
+        &self,
+        component: &Name,
+        look: impl FnOnce(Result<&DirectoryManager>) + Send + 'static,
+    ) -> Result<()> {
         self.registry().post(component, Input::Inspect(Box::new(look))).map(drop)
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use flecc_protocol::Time;
-use flecc_protocol::message::{FromView, ToClient, ToDirectory, ToView, ViewId};
+use flecc_protocol::message::{FromView, Outcome, ToClient, ToDirectory, ToView, ViewId};
 
 use super::Statistics;
 use crate::machine::{Census, ConnectionId};
@@ -48,6 +48,45 @@ pub struct Measurements {
     pub waits: u64,
     /// Indexed by [`Timed`].
     pub latencies: [Latencies; 3],
+    /// Set at a relay.
+    pub far_link: Option<FarLink>,
+}
+
+/// What has gone between a relay and the directory above, for one component.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct FarLink {
+    /// Whether the relay has a lease.
+    pub is_connected: bool,
+    /// Attempts to connect.
+    pub connections: u64,
+    /// Requests that wait for an answer, indexed by [`Timed`].
+    pub calls: [u64; 3],
+    /// As the directory above would count it.
+    pub traffic: Statistics,
+}
+
+impl FarLink {
+    pub fn count_sent(&mut self, message: &ToDirectory) {
+        self.traffic.count_in(message);
+        match message {
+            ToDirectory::View(_, FromView::Pull { .. }) => self.calls[Timed::Pull as usize] += 1,
+            ToDirectory::View(_, FromView::Acquire { .. }) => self.calls[Timed::Grant as usize] += 1,
+            ToDirectory::View(_, FromView::Push(_)) => self.calls[Timed::Push as usize] += 1,
+            _ => {}
+        }
+    }
+
+    pub fn count_received(&mut self, message: &ToClient) {
+        match message {
+            // A failed attempt to connect ends so too.
+            ToClient::Closed(_) => return,
+            ToClient::View(_, ToView::Outcome { outcome: Outcome::Committed { repeated: false, .. }, .. }) => {
+                self.traffic.commits += 1;
+            }
+            _ => {}
+        }
+        self.traffic.count_out(message);
+    }
 }
 
 /// When each unanswered request arrived.

@@ -1,24 +1,26 @@
 //! A directory's components and threads, from opening to shutdown.
 
 mod archive;
+mod relaying;
 
 use std::collections::BTreeMap;
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{self, Sender, SyncSender, TrySendError};
+use std::sync::{Arc, Weak};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use actix::{Actor, Addr};
 use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, MergePolicy, Name, Result, Time};
 use parking_lot::{Mutex, RwLock};
 use tempfile::TempDir;
 
+use self::relaying::Relaying;
 use super::clerk::{self, Errand};
+use super::driver::{Backing, Driver};
 use super::threads::{self, ActorThread};
 use super::worker::{self, Store, Work};
-use super::{ComponentActor, Input, Measurements, shut_down};
+use super::{Input, Mailbox, Measurements, shut_down};
 use crate::Settings;
 use crate::hosted::{Component, Hosted, Sections};
 use crate::machine::{ConnectionId, DirectoryManager, Roster};
@@ -32,7 +34,7 @@ const DRAIN_MARGIN: Duration = Duration::from_millis(500);
 
 /// Where connections go. Held only briefly, since sinks take it.
 struct Routes {
-    actors: BTreeMap<Name, Addr<ComponentActor>>,
+    actors: BTreeMap<Name, Mailbox>,
     clerk: SyncSender<Errand>,
 }
 
@@ -53,7 +55,11 @@ struct Resources {
 
 pub(super) struct Registry {
     pub settings: Settings,
-    pub measurements: Mutex<BTreeMap<Name, Arc<Mutex<Measurements>>>>,
+    /// What clients are served under. A relay's follow from those of the directory above, as last heard.
+    pub terms: Arc<RwLock<Arc<Settings>>>,
+    /// A relay has this, and no `resources`.
+    pub relaying: Option<Relaying>,
+    measurements: Mutex<BTreeMap<Name, Arc<Mutex<Measurements>>>>,
     routes: RwLock<Option<Routes>>,
     resources: Mutex<Option<Resources>>,
     /// Held throughout a shutdown, so that a second caller waits for the first.
@@ -70,23 +76,32 @@ impl Registry {
         let folder = Folder::open(path)?;
         let actor_thread = ActorThread::start()?;
         let resources = Resources { components: BTreeMap::new(), actor_thread, folder, _temporary: temporary };
+        let registry = Self::with_clerk(settings, Some(resources), |_| None)?;
+        registry.reload(path).inspect_err(|_| registry.shut_down(false)).map(|()| registry)
+    }
+
+    fn with_clerk(
+        settings: Settings,
+        resources: Option<Resources>,
+        relaying: impl FnOnce(Weak<Self>) -> Option<Relaying>,
+    ) -> Result<Arc<Self>> {
         let (clerk, errands) = mpsc::sync_channel(clerk::ERRANDS);
-        let registry = Arc::new(Self {
+        let registry = Arc::new_cyclic(|registry| Self {
+            terms: Arc::new(RwLock::new(Arc::new(settings.clone()))),
             settings,
+            relaying: relaying(registry.clone()),
             measurements: Mutex::default(),
             routes: RwLock::new(Some(Routes { actors: BTreeMap::new(), clerk })),
-            resources: Mutex::new(Some(resources)),
+            resources: Mutex::new(resources),
             clerk_thread: Mutex::new(None),
             store_failed: Arc::default(),
             last_connection: AtomicU64::new(0),
             restoring: Mutex::new(()),
         });
         let own = registry.clone();
-        let started = threads::spawn(threads::named("clerk"), move || clerk::run(&own, errands)).and_then(|thread| {
-            *registry.clerk_thread.lock() = Some(thread);
-            registry.reload(path)
-        });
-        started.inspect_err(|_| registry.shut_down(false)).map(|()| registry)
+        let thread = threads::spawn(threads::named("clerk"), move || clerk::run(&own, errands))?;
+        *registry.clerk_thread.lock() = Some(thread);
+        Ok(registry)
     }
 
     fn reload(&self, path: &Path) -> Result<()> {
@@ -107,7 +122,14 @@ impl Registry {
 
     /// How much one connection may have in a mailbox, and one store in its queue.
     pub fn queue_limit_bytes(&self) -> usize {
-        self.settings.limits.outbox_bytes.saturating_add(self.settings.limits.request_bytes)
+        let limits = &self.terms.read().limits;
+        limits.outbox_bytes.saturating_add(limits.request_bytes)
+    }
+
+    /// Each component's figures, in order of name. A relay's count once they have proved to exist.
+    pub fn measurements(&self) -> Vec<(Name, Measurements)> {
+        let all: Vec<_> = self.measurements.lock().iter().map(|(name, own)| (name.clone(), *own.lock())).collect();
+        all.into_iter().filter(|(_, own)| self.relaying.is_none() || own.far_link.is_some()).collect()
     }
 
     pub fn check_open(&self) -> Result<()> {
@@ -119,14 +141,18 @@ impl Registry {
     }
 
     /// Sends under the lock, so that the input is ahead of a shutdown's in the mailbox.
-    pub fn post(&self, component: &Name, input: Input) -> Result<Addr<ComponentActor>> {
-        self.settings.limits.check_name("a component's name", component)?;
+    pub fn post(&self, component: &Name, input: Input) -> Result<Mailbox> {
+        self.terms.read().limits.check_name("a component's name", component)?;
         let routes = self.routes.read();
-        let routes = routes.as_ref().ok_or_else(|| shut_down(ErrorKind::Disconnected))?;
-        let unknown = || Error::new(ErrorKind::UnknownComponent, format!("unknown component {component:?}"));
-        let actor = routes.actors.get(component).ok_or_else(unknown)?;
-        actor.do_send(input);
-        Ok(actor.clone())
+        if let Some(actor) = routes.as_ref().ok_or_else(|| shut_down(ErrorKind::Disconnected))?.actors.get(component) {
+            actor.post(input);
+            return Ok(actor.clone());
+        }
+        drop(routes);
+        match &self.relaying {
+            Some(relaying) => self.post_to_new(relaying, component, input),
+            None => Err(Error::new(ErrorKind::UnknownComponent, format!("unknown component {component:?}"))),
+        }
     }
 
     pub fn hand_to_clerk(&self, errand: Errand) {
@@ -143,13 +169,27 @@ impl Registry {
         }
     }
 
+    /// Asks a component's machine a question, and waits for the answer.
+    pub fn look<T: Send + 'static>(
+        &self,
+        component: &Name,
+        look: impl FnOnce(&DirectoryManager) -> T + Send + 'static,
+    ) -> Result<T> {
+        let (reply, answer) = mpsc::channel();
+        self.post(component, Input::Inspect(Box::new(move |machine| _ = reply.send(machine.map(look)))))?;
+        answer.recv().map_err(|_| shut_down(ErrorKind::Disconnected))?
+    }
+
     pub fn conflicts(&self, component: &Name) -> Result<ConflictMatrices> {
-        let (reply, matrices) = mpsc::channel();
-        self.post(component, Input::Conflicts(reply))?;
-        matrices.recv().map_err(|_| shut_down(ErrorKind::Disconnected))?
+        self.look(component, DirectoryManager::conflict_matrices)?
     }
 
     pub fn define(&self, name: Name, spec: ComponentSpec) -> Result<()> {
+        if let Some(relaying) = &self.relaying {
+            let (reply, result) = mpsc::channel();
+            relaying.define(name, spec, move |defined| _ = reply.send(defined));
+            return result.recv().map_err(|_| shut_down(ErrorKind::Closed))?;
+        }
         self.declare(&name, |resources| {
             let Some(running) = resources.components.get_mut(&name) else {
                 self.check_new(resources, &spec)?;
@@ -172,7 +212,8 @@ impl Registry {
         name: Name,
         spec: ComponentSpec,
         component: C,
-    ) -> Result<(Arc<Sections<C>>, Addr<ComponentActor>)> {
+    ) -> Result<(Arc<Sections<C>>, Mailbox)> {
+        self.require_store("hosting a component")?;
         self.declare(&name, |resources| {
             let invalid = |message: &str| Err(Error::new(ErrorKind::InvalidInput, message));
             match resources.components.get(&name) {
@@ -187,7 +228,7 @@ impl Registry {
             let roster = storage.roster()?;
             let version = u64::try_from(worker::wall_clock().as_micros()).unwrap_or(0).max(1);
             let head = Head { epoch: fresh_epoch(), version, floor: version };
-            let store = Hosted::new(component, &spec, &self.settings, head, storage);
+            let store = Hosted::new(component, &spec, &self.settings, head, storage)?;
             let sections = store.sections();
             Ok((
                 sections,
@@ -225,15 +266,16 @@ impl Registry {
         name: &Name,
         Start { spec, epoch, roster, is_hosted }: Start,
         store: impl Store,
-    ) -> Result<Addr<ComponentActor>> {
+    ) -> Result<Mailbox> {
         if !roster.is_empty() {
             tracing::info!(component = ?name, clients = roster.len(), "waiting for earlier clients or their leases");
         }
         let machine = DirectoryManager::new(self.settings.clone(), spec.clone(), epoch, &roster, Time::now());
         let (work, queue) = mpsc::channel();
         let measurements = self.measurements.lock().entry(name.clone()).or_default().clone();
-        let actor = ComponentActor::new(machine, work.clone(), self.queue_limit_bytes(), measurements);
-        let actor = ComponentActor::start_in_arbiter(resources.actor_thread.arbiter(), |_| actor);
+        let driver =
+            Driver::new(Box::new(machine), Backing::Store(work.clone()), self.queue_limit_bytes(), measurements);
+        let actor = Mailbox::start(driver, resources.actor_thread.arbiter());
         let (results, failed) = (actor.clone(), self.store_failed.clone());
         let builder = threads::named("store").stack_size(worker::STACK_BYTES);
         let worker = threads::spawn(builder, move || worker::run(store, &queue, &results, &failed))?;
@@ -247,19 +289,24 @@ impl Registry {
     /// Stops everything and frees the folder; with `drain`, after recalling every grant.
     pub fn shut_down(&self, drain: bool) {
         let mut clerk_thread = self.clerk_thread.lock();
-        let Some(mut resources) = self.resources.lock().take() else { return };
-        let actors = self.routes.write().take().map(|routes| routes.actors).unwrap_or_default();
+        let mut resources = self.resources.lock().take();
+        let Some(actors) = self.routes.write().take().map(|routes| routes.actors) else { return };
         if drain {
             let (draining, drained) = mpsc::channel();
-            actors.values().for_each(|actor| actor.do_send(Input::Drain(draining.clone())));
+            actors.values().for_each(|actor| actor.post(Input::Drain(draining.clone())));
             drop(draining);
-            let _ = drained.recv_timeout(self.settings.lease + DRAIN_MARGIN);
+            // A relay's own lease is twice that of its clients.
+            let terms = if self.relaying.is_some() { 2 } else { 1 };
+            let term = self.terms.read().lease * terms;
+            let _ = drained.recv_timeout(term + DRAIN_MARGIN);
         }
-        actors.values().for_each(|actor| actor.do_send(Input::Stop(shut_down(ErrorKind::Disconnected))));
-        let workers: Vec<_> = std::mem::take(&mut resources.components).into_values().map(|own| own.worker).collect();
+        actors.values().for_each(|actor| actor.post(Input::Stop(shut_down(ErrorKind::Disconnected))));
+        let components = resources.as_mut().map(|own| std::mem::take(&mut own.components)).unwrap_or_default();
+        let workers: Vec<_> = components.into_values().map(|own| own.worker).collect();
         for thread in workers.into_iter().chain(clerk_thread.take()) {
             let _ = thread.join();
         }
+        self.relaying.iter().for_each(Relaying::stop);
     }
 }
 

@@ -57,11 +57,11 @@ impl Statistics {
         match message {
             ToView::Granted { delta, .. } => {
                 self.grants += 1;
-                self.items_out += delta.as_ref().map_or(0, |delta| delta.items.len() as u64);
+                self.items_out += delta.as_ref().map_or(0, |delta| (delta.items.len() + delta.linked.len()) as u64);
             }
             ToView::Pulled { delta, .. } => {
                 self.pulls += 1;
-                self.items_out += delta.items.len() as u64;
+                self.items_out += (delta.items.len() + delta.linked.len()) as u64;
             }
             ToView::Recall { .. } => self.recalls += 1,
             ToView::Outcome { outcome: Outcome::Failed { .. }, .. } => self.rejections += 1,

@@ -6,10 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{Receiver, Sender};
 use std::time::{Duration, SystemTime};
 
-use actix::Addr;
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, Item, PropertySet, Result, Time};
 
-use super::{ComponentActor, Input};
+use super::{Input, Mailbox};
 use crate::machine::{Done, Job, JobId};
 use crate::store::{DiskStorage, Ledger};
 
@@ -68,7 +67,7 @@ pub(super) fn wall_clock() -> Duration {
 }
 
 /// Works until every sender is gone and every job is done.
-pub(super) fn run(mut store: impl Store, work: &Receiver<Work>, actor: &Addr<ComponentActor>, failed: &AtomicBool) {
+pub(super) fn run(mut store: impl Store, work: &Receiver<Work>, actor: &Mailbox, failed: &AtomicBool) {
     let _alarm = PanicAlarm { actor, failed };
     let mut jobs = VecDeque::new();
     while let Ok(first) = work.recv() {
@@ -77,7 +76,7 @@ pub(super) fn run(mut store: impl Store, work: &Receiver<Work>, actor: &Addr<Com
                 Work::Jobs(more) => jobs.extend(more),
                 Work::Snapshot(scope, reply) => _ = reply.send(store.snapshot(scope)),
                 Work::Redefine(spec, reply) => {
-                    let _ = reply.send(store.redefine(&spec).map(|()| actor.do_send(Input::Redefine(spec))));
+                    let _ = reply.send(store.redefine(&spec).map(|()| actor.post(Input::Redefine(spec))));
                 }
             }
         }
@@ -86,14 +85,14 @@ pub(super) fn run(mut store: impl Store, work: &Receiver<Work>, actor: &Addr<Com
             if store.has_failed() && !failed.swap(true, Ordering::Relaxed) {
                 tracing::error!("a write to the data folder failed: mend the cause and restart the directory");
             }
-            actor.do_send(Input::Done(results));
+            actor.hand_over(Input::Done(results));
         }
     }
 }
 
 /// Should the store panic, its clients are cut off instead of waiting for ever.
 struct PanicAlarm<'a> {
-    actor: &'a Addr<ComponentActor>,
+    actor: &'a Mailbox,
     failed: &'a AtomicBool,
 }
 
@@ -101,7 +100,7 @@ impl Drop for PanicAlarm<'_> {
     fn drop(&mut self) {
         if std::thread::panicking() {
             self.failed.store(true, Ordering::Relaxed);
-            self.actor.do_send(Input::Stop(Error::new(ErrorKind::Disconnected, "the component's store has crashed")));
+            self.actor.post(Input::Stop(Error::new(ErrorKind::Disconnected, "the component's store has crashed")));
         }
     }
 }

@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use flecc_protocol::message::{Delta, Fetch, FetchLimit};
-use flecc_protocol::{Address, Item, PropertySet, Result, Versioned};
+use flecc_protocol::message::{Delta, Fetch};
+use flecc_protocol::{Address, Item, PropertySet, Result, Versioned, Walk};
 
 use super::Head;
 
@@ -89,9 +89,9 @@ impl History {
     /// Answers a fetch. `scan` gives the items that exist in a scope and are newer than a version,
     /// in order, and may stop after the first for which the fetch's limit has no room.
     pub fn delta(&self, fetch: Fetch, mut scan: impl FnMut(&PropertySet, u64) -> Result<Vec<Item>>) -> Result<Delta> {
-        let Fetch { mut scope, missing, since, limit } = fetch;
+        let Fetch { scope, missing, since, limit, walk, .. } = fetch;
         let usable = (self.head.floor..=self.head.version).contains(&since);
-        let mut complete = if usable { missing } else { scope.clone() };
+        let complete = if usable { missing } else { scope.clone() };
         let changed = self.narrow(scope.difference(&complete), since);
         let mut items = Vec::new();
         for (part, since) in [(&complete, 0), (&changed, since)] {
@@ -102,14 +102,32 @@ impl History {
         let deleted = changed.select(&self.deletions).filter(|(_, version)| **version > since);
         items.extend(deleted.map(|(address, version)| Item::new(address.clone(), *version, None)));
         items.sort_by(|a, b| a.address.cmp(&b.address));
+        let mut delta = Delta { scope, complete, items, version: self.head.version, ..Delta::default() };
         // A scan that stopped has filled the page by itself, so the cut is before what it left out.
-        let mut has_room_for = FetchLimit::meter(limit);
-        if let Some(fitting) = items.iter().position(|item| !has_room_for(item)) {
-            items.truncate(fitting);
-            scope = scope.through(&items[fitting - 1].address);
-            complete = complete.intersection(&scope);
+        delta.cut(limit);
+        if let Some(walk) = walk {
+            delta.linked = self.walk(&walk, &delta, scan)?;
         }
-        Ok(Delta { scope, complete, items, version: self.head.version })
+        Ok(delta)
+    }
+
+    /// Starts from the delta's items, or from its one item even if that has not changed.
+    fn walk(
+        &self,
+        walk: &Walk,
+        delta: &Delta,
+        mut scan: impl FnMut(&PropertySet, u64) -> Result<Vec<Item>>,
+    ) -> Result<Vec<Item>> {
+        let is_unchanged = delta.items.is_empty() && delta.complete.is_empty() && delta.scope.only_item().is_some();
+        let unchanged = is_unchanged.then(|| scan(&delta.scope, 0)).transpose()?;
+        walk.run(unchanged.as_ref().unwrap_or(&delta.items), &delta.scope, |addresses| {
+            let found = scan(&PropertySet::of_addresses(addresses), 0)?;
+            let mut found: BTreeMap<_, _> = found.into_iter().map(|item| (item.address.clone(), item)).collect();
+            Ok(addresses
+                .iter()
+                .map(|address| found.remove(address).unwrap_or_else(|| self.item(address, None)))
+                .collect())
+        })
     }
 
     /// Cuts `scope` down to what changed after `since`, where that is known and worth the while.

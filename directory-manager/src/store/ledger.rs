@@ -1,10 +1,14 @@
-//! Runs the state machine's jobs against a storage, with one synced write for all that are queued.
+//! Runs the state machine's jobs against a storage, with one synced write for many that are queued.
+
+mod budget;
+mod calls;
 
 use std::collections::{BTreeSet, VecDeque};
 
 use flecc_protocol::message::{Delta, Fetch, Outcome, Push, PushId};
 use flecc_protocol::{Address, Change, ComponentSpec, Error, ErrorKind, Item, Result, Value, Versioned};
 
+use self::budget::Budget;
 use super::history::History;
 use super::merge::{Policies, check_change};
 use super::records::{Past, Records};
@@ -97,7 +101,8 @@ impl<S: Storage> Ledger<S> {
     }
 
     /// Answers reads at the front of the queue, which need wait for no sync. If there are none, it
-    /// does all that the queue writes in one write, and leaves its reads for the next step.
+    /// does what the queue writes in one write, as far as a budget goes, and leaves the reads that
+    /// it has passed at the front for the next step.
     pub fn step(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
         let (mut results, mut bytes) = (Vec::new(), 0);
         while bytes < STEP_BYTES
@@ -109,20 +114,24 @@ impl<S: Storage> Ledger<S> {
             bytes += values.map(|value| size_of::<Item>() + value.as_str().len()).sum::<usize>();
             results.push((job_id, Done::Read(delta)));
         }
-        if results.is_empty() { self.write_all(jobs, wall_ms) } else { results }
+        if results.is_empty() { self.write_batch(jobs, wall_ms) } else { results }
     }
 
-    fn write_all(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
+    fn write_batch(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
         let (mut batch, mut results) = (Batch::default(), Vec::new());
-        for (job_id, job) in std::mem::take(jobs) {
+        let (mut budget, mut reads) = (Budget::start(), Vec::new());
+        while !budget.is_spent()
+            && let Some((job_id, job)) = jobs.pop_front()
+        {
             match job {
                 Job::Read { fetch, enrol } => {
                     batch.roster.extend(enrol.map(|(client, term)| (client, Some(term))));
-                    jobs.push_back((job_id, Job::Read { fetch, enrol: None }));
+                    reads.push((job_id, Job::Read { fetch, enrol: None }));
                 }
                 Job::Commit { client, push, refusal } => {
-                    let id = push.id(client);
-                    results.push((job_id, self.commit(&mut batch, id, &push, refusal, wall_ms)));
+                    let done = self.commit(&mut batch, push.id(client), &push, refusal, wall_ms);
+                    budget.spend(&push, &done);
+                    results.push((job_id, done));
                 }
                 // The built-in store has no owner, so there is no section to run.
                 Job::Own { .. } => results.push((job_id, Done::Own { changed: Vec::new() })),
@@ -131,6 +140,9 @@ impl<S: Storage> Ledger<S> {
                     results.push((job_id, Done::Dismiss));
                 }
             }
+        }
+        for read in reads.into_iter().rev() {
+            jobs.push_front(read);
         }
         if !self.is_poisoned() && self.write(&batch).is_err() {
             results.iter_mut().for_each(|(_, done)| self.cast_doubt(done));
@@ -177,10 +189,9 @@ impl<S: Storage> Ledger<S> {
             (Ok(Past::Ran(Outcome::Failed { error, .. })), refusal) if refusal.is_none() || push.key.is_some() => {
                 self.rejection(batch, push, error)
             }
-            (Ok(Past::Ran(outcome)), _) => outcome,
-            (Ok(Past::New), Some(error)) | (Ok(Past::Settled(error) | Past::Forgotten(error)), _) => {
-                Outcome::failed(error)
-            }
+            (Ok(Past::Ran(outcome)), _) => outcome.repeated(),
+            (Ok(Past::New), Some(error)) => self.records.refuse(&self.storage, batch, (id, push), error, wall_ms),
+            (Ok(Past::Settled(error) | Past::Forgotten(error)), _) => Outcome::failed(error),
             (Err(cause), _) if push.resent.is_some() || push.key.is_some() => {
                 let message = format!("the push may have been committed, and its record cannot be read: {cause}");
                 Outcome::failed(Error::new(ErrorKind::OutcomeUnknown, message))
@@ -192,8 +203,12 @@ impl<S: Storage> Ledger<S> {
 
     /// Stages a push that has not run before, with its record.
     fn run(&mut self, batch: &mut Batch, id: PushId, push: &Push, wall_ms: u64) -> Done {
-        let merged = (self.records.settle(&self.storage, batch, id.client, push, wall_ms))
-            .and_then(|()| push.changes.iter().map(|change| self.merge(batch, push, change)).collect());
+        let settled = self.records.settle(&self.storage, batch, id.client, push, wall_ms);
+        if let Some(call) = &push.call {
+            let outcome = settled.and_then(|()| self.call(batch, call));
+            return calls::record(batch, id, outcome.unwrap_or_else(Outcome::failed));
+        }
+        let merged = settled.and_then(|()| push.changes.iter().map(|change| self.merge(batch, push, change)).collect());
         let (outcome, changed) = match merged {
             Ok(values) => {
                 (self.stage(batch, push, values), push.changes.iter().map(|change| change.address.clone()).collect())
@@ -223,7 +238,7 @@ impl<S: Storage> Ledger<S> {
             }
             batch.items.insert(change.address.clone(), value.map(|value| Versioned { version, value }));
         }
-        Outcome::Committed { version, altered }
+        Outcome::Committed { version, altered, result: None, repeated: false }
     }
 
     fn rejection(&self, batch: &Batch, push: &Push, error: Error) -> Outcome {

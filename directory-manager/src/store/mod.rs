@@ -7,7 +7,9 @@ pub(crate) mod history;
 mod ledger;
 mod memory;
 pub(crate) mod merge;
+pub(crate) mod operations;
 pub(crate) mod records;
+mod script;
 mod storage;
 
 pub use disk::DiskStorage;

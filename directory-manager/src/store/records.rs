@@ -25,6 +25,8 @@ pub enum Past {
 #[derive(Clone, Debug, Hash)]
 pub struct Records {
     pushers: BTreeMap<ClientId, Pusher>,
+    /// For each client that has first pushed since the store was opened: no later push has a record.
+    latest: BTreeMap<ClientId, u64>,
     epoch: u64,
     retention_ms: u64,
     next_sweep_ms: u64,
@@ -33,7 +35,7 @@ pub struct Records {
 impl Records {
     pub fn new(pushers: BTreeMap<ClientId, Pusher>, epoch: u64, retention: Duration) -> Self {
         let retention_ms = u64::try_from(retention.as_millis()).unwrap_or(u64::MAX);
-        Self { pushers, epoch, retention_ms, next_sweep_ms: 0 }
+        Self { pushers, latest: BTreeMap::new(), epoch, retention_ms, next_sweep_ms: 0 }
     }
 
     pub fn past(&self, storage: &impl Storage, batch: &Batch, id: PushId, push: &Push) -> Result<Past> {
@@ -41,7 +43,10 @@ impl Records {
         if self.pushers.get(&id.client).is_some_and(|pusher| id.sequence < pusher.settled_below) {
             return Ok(Past::Settled(unknown("its client has settled it, and its record is gone")));
         }
-        let record = batch.outcomes.get(&id).map_or_else(|| storage.outcome(id), |staged| Ok(staged.clone()))?;
+        let record = match self.latest.get(&id.client) {
+            Some(latest) if id.sequence > *latest => None,
+            _ => batch.outcomes.get(&id).map_or_else(|| storage.outcome(id), |staged| Ok(staged.clone()))?,
+        };
         if record.is_none() && push.key.is_some() && self.pushers.contains_key(&id.client) {
             return Ok(Past::Settled(PushKey::reused()));
         }
@@ -68,15 +73,50 @@ impl Records {
         push: &Push,
         wall_ms: u64,
     ) -> Result<()> {
+        let sequence = push.id(client).sequence;
+        match self.latest.get_mut(&client) {
+            Some(latest) => *latest = sequence.max(*latest),
+            None if push.key.is_none() && !self.pushers.contains_key(&client) => {
+                _ = self.latest.insert(client, sequence)
+            }
+            None => {}
+        }
         let earlier = self.pushers.get(&client).copied().unwrap_or_default();
         // Nobody settles a key: its record stays until it has been idle for too long.
-        let settled_below = if push.key.is_some() { 0 } else { push.settled_below.min(push.sequence) };
+        let settled_below = if push.key.is_some() { 0 } else { push.settled_below.min(push.id(client).sequence) };
         let settled_below = settled_below.max(earlier.settled_below);
         prune(storage, batch, client, earlier.settled_below..settled_below)?;
         let pusher = Pusher { settled_below, active_ms: wall_ms.max(earlier.active_ms) };
         self.pushers.insert(client, pusher);
         batch.pushers.insert(client, Some(pusher));
         self.expire(storage, batch, wall_ms)
+    }
+
+    /// Refuses a push that has not run. One that came through a relay is recorded as refused: it may
+    /// still be on its way through another, whose connection nobody has closed.
+    pub fn refuse(
+        &mut self,
+        storage: &impl Storage,
+        batch: &mut Batch,
+        (id, push): (PushId, &Push),
+        refusal: Error,
+        wall_ms: u64,
+    ) -> Outcome {
+        let is_recorded = push.relayed.is_some() && push.key.is_none();
+        // Whoever may not write may not fill the store with records either.
+        if is_recorded && refusal.kind() == ErrorKind::Forbidden {
+            let message = format!("the push may yet be committed by the way that it first took, but now {refusal}");
+            return Outcome::failed(Error::new(ErrorKind::OutcomeUnknown, message));
+        }
+        let outcome = Outcome::failed(refusal);
+        if is_recorded {
+            if let Err(cause) = self.settle(storage, batch, id.client, push, wall_ms) {
+                let message = format!("the push may yet be committed, since its refusal cannot be recorded: {cause}");
+                return Outcome::failed(Error::new(ErrorKind::OutcomeUnknown, message));
+            }
+            Self::record(batch, id, &outcome);
+        }
+        outcome
     }
 
     /// Stages a push's record.
@@ -98,6 +138,7 @@ impl Records {
         for (client, first) in idle.map(|(client, own)| (*client, own.settled_below)).collect::<Vec<_>>() {
             prune(storage, batch, client, first..u64::MAX)?;
             self.pushers.remove(&client);
+            self.latest.remove(&client);
             batch.pushers.insert(client, None);
         }
         Ok(())
@@ -106,6 +147,11 @@ impl Records {
 
 fn prune(storage: &impl Storage, batch: &mut Batch, client: ClientId, sequences: Range<u64>) -> Result<()> {
     if sequences.is_empty() {
+        return Ok(());
+    }
+    // A client mostly settles the push before this one, and a search would cost more than the commit.
+    if sequences.end - sequences.start == 1 {
+        batch.outcomes.insert(PushId { client, sequence: sequences.start }, None);
         return Ok(());
     }
     let staged = PushId { client, sequence: sequences.start }..PushId { client, sequence: sequences.end };

@@ -69,6 +69,7 @@ fn a_snapshot_has_deferred_changes_and_none_made_later() {
 fn a_fresh_directory_gets_the_declaration_the_items_and_the_push_records() {
     let source = holding(&["null", "{\n\"n\": 123456789012345678901234567890.10}"]);
     let declared = (spec().property_with_merge("s", KeyType::String, MergePolicy::Script("incoming".into())))
+        .link("n", "legs.to", "s")
         .static_conflict("a", "b", StaticConflict::Never);
     source.define("c", declared.clone()).unwrap();
     let fresh = Directory::temporary_with(patient()).unwrap();

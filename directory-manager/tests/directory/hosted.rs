@@ -10,6 +10,7 @@ use std::time::Duration;
 use flecc_directory::*;
 use flecc_protocol::message::{FromView, Push, ToClient, ToDirectory, ToView};
 
+use crate::operations::{call, one, told};
 use crate::peer::*;
 use crate::pushes::*;
 
@@ -69,7 +70,7 @@ impl Component for Counters {
 
 fn host_in(folder: &Path, counters: &Counters) -> Directory {
     let directory = Directory::open_with(folder, patient()).unwrap();
-    directory.host("c", spec(), counters.clone()).unwrap();
+    directory.host("c", spec().operation("op", "item = (item ?? 0) + 1; item"), counters.clone()).unwrap();
     directory
 }
 
@@ -151,6 +152,28 @@ fn after_a_restart_only_the_component_knows_of_a_push() {
         }
         let books = counters.books();
         assert_eq!((books.counters[&1], books.counters.len()), (1, 1 + usize::from(keeps_ids)));
+    }
+}
+
+#[test]
+fn a_call_in_flight_at_a_restart_never_runs_twice() {
+    for keeps_ids in [true, false] {
+        let (folder, counters) = (tempfile::tempdir().unwrap(), Counters::default());
+        counters.books().stored = keeps_ids.then(BTreeSet::new);
+        let (arrived, lost) = (call(1, one(1), "null"), call(2, one(2), "null"));
+        let directory = host_in(folder.path(), &counters);
+        let before = Peer::join(&directory, ANN);
+        before.send(FromView::Push(arrived.clone()));
+        eventually(|| counters.books().merges == 1);
+        drop(directory);
+        let directory = host_in(folder.path(), &counters);
+        let ann = Peer::join(&directory, ANN);
+        let [arrived, lost] = [arrived, lost].map(|call| told(ann.push(&resent(&call, before.epoch, 0))));
+        assert!(arrived.starts_with("outcome_unknown"), "{arrived}");
+        assert_eq!(arrived.contains("the call was committed"), keeps_ids, "{arrived}");
+        assert!(lost.starts_with(if keeps_ids { "1; n[2] = 1" } else { "outcome_unknown" }), "{lost}");
+        let books = counters.books();
+        assert_eq!((books.counters[&1], books.merges), (1, 1 + usize::from(keeps_ids)));
     }
 }
 

@@ -170,7 +170,7 @@ on_each_storage! {
         let mut bench = Bench::<P>::new();
         let (first, rejected) = (push(1, [create(1, "1")]), push(2, [create(1, "2")]));
         let done = bench.run([&first, &first, &rejected].map(|push| commit_job(ANN, push)));
-        assert_eq!(done[1], Done::Commit { outcome: outcome(done[0].clone()), changed: vec![] });
+        assert_eq!(done[1], Done::Commit { outcome: outcome(done[0].clone()).repeated(), changed: vec![] });
         committed(bench.commit(BEN, &push(1, [change(1, Some((1, "1")), None)])));
         let mut bench = bench.restart();
         assert_eq!(committed(bench.commit(ANN, &resent(&first, EPOCH, 5))).0, 1);
@@ -257,7 +257,7 @@ on_each_storage! {
             let keys = first as i64..=last as i64;
             let missing = if draw(4) == 0 { PropertySet::item("n", first as i64) } else { PropertySet::new() };
             let since = *cursors[first..=last].iter().min().unwrap();
-            let delta = bench.read(Fetch { scope: PropertySet::of("n", keys.clone()), missing, since, limit: None }).unwrap();
+            let delta = bench.read(Fetch { scope: PropertySet::of("n", keys.clone()), missing, since, ..Fetch::default() }).unwrap();
             copy.retain(|key, _| !delta.complete.contains("n", key));
             for item in &delta.items {
                 assert!(item.version > since || delta.complete.has(&item.address));

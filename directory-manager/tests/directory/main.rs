@@ -4,6 +4,7 @@ mod backup;
 mod folder;
 mod hosted;
 mod ledger;
+mod operations;
 mod peer;
 mod policies;
 mod pushes;

@@ -20,7 +20,7 @@ fn merge(policy: MergePolicy, [base, current, incoming]: [Option<&str>; 3]) -> R
     let outcome = bench.commit(BEN, &push(1, [change(7, base.map(|base| (0, base)), incoming)]));
     let stored = bench.read(whole(PropertySet::of("n", ..))).unwrap().items.pop().and_then(|item| item.value);
     match outcome {
-        Outcome::Committed { altered, version } => {
+        Outcome::Committed { altered, version, .. } => {
             let expected =
                 (!Value::same(stored.as_ref(), incoming.map(json).as_ref())).then(|| (version, stored.clone()));
             assert_eq!(
@@ -143,4 +143,11 @@ fn a_script_that_fails_or_returns_too_much_commits_nothing() {
     for source in ["let a = []; for i in 0..128 { a = [a] } a", "let a = []; a.pad(600, 10); a"] {
         assert_eq!(on_new(source, "1"), Err(ErrorKind::LimitExceeded), "{source}");
     }
+}
+
+#[test]
+fn a_callback_escapes_no_limit_and_hides_no_error() {
+    let nested = "let a = []; a.pad(300, 0); let b = a; a.all(|x| b.all(|y| x == y))";
+    assert_eq!(on_new(nested, "1"), Err(ErrorKind::Script));
+    assert_eq!(on_new(r#"incoming.sort(|a, b| { throw "no" }); incoming"#, "[2,1]"), Err(ErrorKind::Rejected));
 }

@@ -42,6 +42,8 @@ pub fn push(sequence: u64, changes: impl IntoIterator<Item = Change>) -> Push {
         changes: changes.into_iter().collect(),
         key: None,
         as_of: None,
+        call: None,
+        relayed: None,
     }
 }
 
@@ -50,11 +52,11 @@ pub fn resent(push: &Push, epoch: u64, age_ms: u64) -> Push {
 }
 
 pub fn whole(scope: PropertySet) -> Fetch {
-    Fetch { missing: scope.clone(), scope, since: 0, limit: None }
+    Fetch { missing: scope.clone(), scope, since: 0, ..Fetch::default() }
 }
 
 pub fn since(since: u64) -> Fetch {
-    Fetch { scope: everything(), missing: PropertySet::new(), since, limit: None }
+    Fetch { scope: everything(), missing: PropertySet::new(), since, ..Fetch::default() }
 }
 
 /// Each item as `key=value`, or `key gone`.
@@ -69,7 +71,7 @@ pub fn show(items: &[Item]) -> Vec<String> {
 #[track_caller]
 pub fn committed(outcome: Outcome) -> (u64, Vec<Item>) {
     match outcome {
-        Outcome::Committed { version, altered } => (version, altered),
+        Outcome::Committed { version, altered, .. } => (version, altered),
         failed => panic!("{failed:?}"),
     }
 }

@@ -1,6 +1,7 @@
 //! The data model and the wire format, against simple models.
 
 mod json;
+mod links;
 mod model;
 mod sets;
 mod values;

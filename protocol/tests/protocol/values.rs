@@ -77,6 +77,27 @@ proptest! {
 }
 
 #[test]
+fn the_first_difference_in_spelling_does_not_settle_a_comparison() {
+    let pairs = [
+        (r#"{"a":1,"b":2}"#, r#"{"a":1,"b":3}"#, false),
+        (r#"{"a":1,"b":2}"#, r#"{"a":12,"b":2}"#, false),
+        (r#"{"a":"x,","b":2}"#, r#"{"a":"x}","b":2}"#, false),
+        (r#"{"a":1}"#, r#"{"a":1,"b":2}"#, false),
+        (r#"{"a":1,"b":2}"#, r#"{"a":1.0,"b":2}"#, true),
+        (r#"{"a":1,"b":2}"#, r#"{"a": 1 ,"b":2}"#, true),
+        (r#"{"a":1,"b":2}"#, r#"{"b":2,"a":1}"#, true),
+        (r#"{"a":"\"x"}"#, r#"{"a":"\"\u0078"}"#, true),
+        (r#"{"a":{"b":1,"c":2}}"#, r#"{"a":{"c":2,"b":1}}"#, true),
+        (r#"{"a":1,"a":2}"#, r#"{"a":3,"a":2}"#, true),
+        (r#"{"a":1,"\u0061":2}"#, r#"{"a":3,"\u0061":2}"#, true),
+        (r#"{"\u0061":1,"a":2}"#, r#"{"\u0061":3,"a":2}"#, true),
+    ];
+    for (a, b, expected) in pairs {
+        assert_eq!((same(a, b), same(b, a)), (expected, expected), "{a} and {b}");
+    }
+}
+
+#[test]
 fn no_number_is_rounded_in_a_comparison() {
     assert!(same("-0", "0.0e5") && same("1e400", "10e399"));
     for (a, b) in

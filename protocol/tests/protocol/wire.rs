@@ -23,12 +23,14 @@ fn push(value_bytes: usize) -> ToDirectory {
             changes,
             key: None,
             as_of: None,
+            call: None,
+            relayed: None,
         }),
     )
 }
 
 fn acquire(scope: PropertySet) -> ToDirectory {
-    let fetch = Fetch { scope, missing: PropertySet::new(), since: 7, limit: None };
+    let fetch = Fetch { scope, missing: PropertySet::new(), since: 7, ..Fetch::default() };
     ToDirectory::View(1, FromView::Acquire { request: 1, fetch, gather: true, access: Access::Write })
 }
 

@@ -8,11 +8,12 @@ use flecc_protocol::message::ViewId;
 use stateright::{Model, Property};
 
 use super::scenarios::{Mishap, Scenario};
-use crate::data::Policy;
 use crate::journal::{Check, Milestone, Milestones};
-use crate::world::{Action, Clock, End, Hooks, Operation, Phase, Request, Setup, Stage, World, fingerprint};
+use crate::world::{
+    Action, End, Hooks, Operation, Peer, Phase, RelayAction, Request, Setup, Stage, World, fingerprint,
+};
 
-/// Two ticks end a lease. One makes a renewal due, or ends a backoff.
+/// Two ticks end the shortest lease. One makes a renewal due, or ends a backoff.
 const TICK: Duration = Duration::from_millis(100);
 
 /// Each client has one view, and this is the first id that a machine gives out.
@@ -74,10 +75,15 @@ macro_rules! properties {
 }
 
 properties! {
-    always Grants StrongRead StrongCommit ExactlyOnce Groups WeakRead Bounds Gathers NothingDropped Progress;
+    always Grants StrongRead StrongCommit Calls Releases ExactlyOnce Groups WeakRead Bounds Gathers NothingDropped
+        Progress Loans Evictions Capacity Prefetch;
     sometimes SharedGrant Recalled FreshStrongRead StrongCommit DeferredCommit Fenced Acknowledged Deduplicated
         GroupCommit HandedBack OutcomeUnknown OwnWriteRead StaleWeakRead StalenessBound PendingBound Gathered Switched
-        Rescoped LeaseLapsed Reconnected LateMessage Recovering Drained WriteFailed Converged
+        Rescoped LeaseLapsed Reconnected LateMessage Recovering Drained WriteFailed Converged CallCommitted
+        CallDeclined CallRepeated CallOutlivedCaller CallerRecalled CallAfterDeferred CallAfterOwnWrite OwnEffectRead
+        ReleaseRode DowngradeRode RideCrossedRecall RideBroken Evicted ChangeEvicted OverCapacity Prefetched PassedOver
+        Lent LentOn RecallPassedDown RelayEvicted RenewalHeldBack AgedAnswer CommitRelayed CallRelayed RepeatRelayed
+        RepeatAfterDeletion ResentToHolder GatheredThrough GatherCutShort RelayReconnected RelayRestarted RelayDrained
 }
 
 impl Exploration {
@@ -92,10 +98,15 @@ impl Exploration {
     fn start(scenario: &Scenario, traced: bool) -> State {
         let mut settings = Settings::default();
         // No deadline comes to the rescue of a waiter, here or in a call.
-        (settings.lease, settings.recall_deadline) = (2 * TICK, Duration::from_hours(1));
-        settings.gather_deadline = TICK;
-        let setup = Setup::new(settings, [Policy::Reject; 2], vec![Clock::TRUE; scenario.views.len()]);
-        let mut world = World::new(Setup { late_messages: scenario.late_messages, ..setup }, traced);
+        let longest_tick = TICK * 2_u32.pow(scenario.levels_of_relays());
+        (settings.lease, settings.recall_deadline) = (2 * longest_tick, Duration::from_hours(1));
+        settings.gather_deadline = longest_tick;
+        let mut setup = Setup::new(settings, [scenario.policy; 2], vec![scenario.clock(); scenario.views.len()]);
+        setup.servers.iter_mut().zip(&scenario.servers).for_each(|(own, server)| *own = vec![*server]);
+        setup.servers[0].splice(..0, scenario.fallback);
+        (setup.relays, setup.late_messages) = (scenario.relays.clone(), scenario.late_messages);
+        let mut world =
+            World::new(setup.with_operations(scenario.has_calls()).with_links(scenario.has_links()), traced);
         for (host, profile) in scenario.views.iter().enumerate() {
             world.perform((host, VIEW), Operation::Open { name: "view", profile: *profile, check_scopes: false });
         }
@@ -134,12 +145,15 @@ impl Exploration {
         let world = &mut state.world;
         match next {
             Move::Step(action) => {
-                state.wakes_left -= u8::from(matches!(action, Action::WakeClient(_)));
+                state.wakes_left -=
+                    u8::from(matches!(action, Action::WakeClient(_) | Action::Relay(_, RelayAction::Wake)));
                 world.apply(action);
             }
             Move::Call(script) => {
                 let (host, operations) = &self.scenario.scripts[script];
-                let request = Request { view: VIEW, operation: operations[state.calls_made[script]], timeout: None };
+                let operation = operations[state.calls_made[script]];
+                let is_timed = self.scenario.calls_time_out && matches!(operation, Operation::Invoke(_));
+                let request = Request { view: VIEW, operation, timeout: is_timed.then_some(TICK) };
                 state.calls_made[script] += 1;
                 world.apply(Action::Call(*host, script, request));
             }
@@ -178,15 +192,16 @@ impl Exploration {
     }
 
     fn add_mishaps(&self, world: &World, moves: &mut Vec<Move>) {
+        let ways = |id| vec![Action::Reset(id, End::Client), Action::Reset(id, End::Directory), Action::Sever(id)];
+        let ways_to_break = |peer| world.network.whole_connection(peer).map(|(id, _)| ways(id)).unwrap_or_default();
         for mishap in &self.scenario.mishaps {
             let actions = match *mishap {
-                Mishap::Break(host) => {
-                    let connection = world.clients[host].connection;
-                    let whole =
-                        connection.filter(|id| world.network.connections.get(id).is_some_and(|own| own.is_whole()));
-                    let ways =
-                        |id| vec![Action::Reset(id, End::Client), Action::Reset(id, End::Directory), Action::Sever(id)];
-                    whole.map(ways).unwrap_or_default()
+                Mishap::Break(host) => ways_to_break(Peer::Client(host)),
+                Mishap::HangUp(host) => ways_to_break(Peer::Client(host)).into_iter().take(1).collect(),
+                Mishap::BreakAbove(place) => ways_to_break(Peer::Relay(place)),
+                Mishap::RestartRelay(place) => vec![Action::Relay(place, RelayAction::Restart)],
+                Mishap::DrainRelay(place) if world.relays[place].phase == Phase::Serving => {
+                    vec![Action::Relay(place, RelayAction::Drain)]
                 }
                 Mishap::Restart => vec![Action::Restart],
                 Mishap::Drain if world.directory.phase == Phase::Serving => vec![Action::Drain],
@@ -202,7 +217,7 @@ impl Exploration {
                     };
                     ready.into_iter().filter_map(spoil).collect()
                 }
-                Mishap::Drain | Mishap::FailedWrite => Vec::new(),
+                Mishap::Drain | Mishap::DrainRelay(_) | Mishap::FailedWrite => Vec::new(),
             };
             moves.extend(actions.into_iter().map(Move::Mishap));
         }
@@ -223,8 +238,12 @@ impl Model for Exploration {
             return;
         }
         world.ready(&mut ready);
-        let may_wake = |host| state.wakes_left > 0 && self.scenario.wakers.contains(&host);
-        ready.retain(|action| !matches!(action, Action::WakeClient(host) if !may_wake(*host)));
+        ready.retain(|action| match action {
+            Action::WakeClient(host) => state.wakes_left > 0 && self.scenario.wakers.contains(host),
+            Action::Relay(place, _) => state.wakes_left > 0 && self.scenario.waking_relays.contains(place),
+            _ => true,
+        });
+        let may_tick = state.ticks_left > 0 && (ready.is_empty() || !self.scenario.ticks_at_rest);
         moves.extend(ready.into_iter().map(Move::Step));
         for (script, (host, operations)) in self.scenario.scripts.iter().enumerate() {
             if state.calls_made[script] < operations.len() && !world.clients[*host].callers.contains_key(&script) {
@@ -234,7 +253,7 @@ impl Model for Exploration {
         if moves.is_empty() {
             moves.push(Move::Heal);
         }
-        moves.extend((state.ticks_left > 0).then_some(Move::Tick));
+        moves.extend(may_tick.then_some(Move::Tick));
         if state.mishaps_left > 0 {
             self.add_mishaps(world, moves);
         }

@@ -23,7 +23,7 @@ pub struct Budget {
     /// How often half a lease may pass.
     #[arg(long)]
     pub ticks: Option<u8>,
-    /// How often a client's timer may fire, to renew or to reconnect.
+    /// How often the timer of a client or a relay may fire, to renew or to reconnect.
     #[arg(long)]
     pub wakes: Option<u8>,
     /// After how many transitions a search that is not finished fails.

@@ -1,7 +1,9 @@
 //! What must hold in every state, whether or not anybody happens to read in it.
 
+use std::time::Duration;
+
 use flecc_directory::machine::ViewKey;
-use flecc_protocol::message::Access;
+use flecc_protocol::message::{Access, ClientId};
 use flecc_protocol::{ComponentSpec, Name, StaticConflict};
 
 use super::Oracle;
@@ -16,12 +18,16 @@ pub struct Holder<'a> {
     /// The items on which a read would get in at once.
     pub readable: Items,
     pub object: &'a Contents,
+    /// The relay that its grants are from, and the true time at which it will stop using them.
+    pub lender: Option<ClientId>,
+    pub until: Duration,
 }
 
 impl Oracle {
-    pub(super) fn granted(&mut self, view: ViewKey, scope: Items, access: Access) {
+    pub(super) fn granted(&mut self, view: ViewKey, scope: Items, linked: Items, access: Access) {
         self.amend(view, |account| {
-            account.ahead = account.ahead | scope;
+            account.ahead = account.ahead | scope | linked;
+            account.held = account.held | scope | linked;
             if access == Access::Write {
                 account.writable = account.writable | scope;
             }

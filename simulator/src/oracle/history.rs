@@ -3,10 +3,10 @@
 use std::time::Duration;
 
 use flecc_directory::store::{MemoryStorage, Storage};
-use flecc_protocol::message::{ClientId, PushId};
+use flecc_protocol::message::{ClientId, Outcome, PushId};
 
 use super::{Kind, Oracle};
-use crate::data::{Contents, ITEMS, Policy, address_of, content_of, property_of};
+use crate::data::{Contents, ITEMS, Policy, Token, address_of, content_of, property_of};
 use crate::journal::{Check, Milestone};
 
 /// How many commits there have been.
@@ -45,13 +45,27 @@ impl History {
     }
 }
 
+/// What the store says that it has done with a push or a call.
+pub struct Stored<'a> {
+    pub id: PushId,
+    pub call: Option<Token>,
+    pub outcome: &'a Outcome,
+    pub has_changed: bool,
+}
+
 impl Oracle {
-    /// The store has taken a step, in which it says that it ran these pushes. They count only if
-    /// the disk has moved, and then the disk must hold exactly what they give.
-    pub fn store_stepped(&mut self, ran: &[PushId], disk: &MemoryStorage, policies: &[Policy], now: Duration) {
+    /// The store has taken a step, in which it says that it ran these. Pushes count only if
+    /// the disk has moved, and the disk must hold exactly what they and the calls give.
+    pub fn store_stepped(&mut self, ran: &[Stored<'_>], disk: &MemoryStorage, policies: &[Policy], now: Duration) {
         let version = disk.head().ok().flatten().map_or(0, |head| head.version as Version);
-        if version != self.version() {
-            ran.iter().for_each(|push| self.apply(*push, policies, now));
+        let has_moved = version != self.version();
+        for Stored { id, call, outcome, has_changed } in ran {
+            match (call, outcome) {
+                (Some(token), _) => self.call_meets_store(*token, outcome, policies, now),
+                (None, Outcome::Failed { .. }) => _ = self.pushes.entry(*id).and_modify(|sent| sent.refused = true),
+                (None, _) if *has_changed && has_moved => self.apply(*id, policies, now),
+                (None, _) => {}
+            }
         }
         let stored: Contents = std::array::from_fn(|slot| {
             content_of(disk.get(address_of(slot)).ok().flatten().as_ref().map(|item| &item.value))
@@ -93,7 +107,12 @@ impl Oracle {
             journal.reach_if(edit.kind == Kind::Deferred, Milestone::DeferredCommit);
         }
         journal.reach_if(push.edits.len() > 1, Milestone::GroupCommit);
-        journal.note(format_args!("    commit {} is durable: {contents:?}", self.history.version() + 1));
-        self.history.0.push(Commit { contents, author: (id.client, push.view), at: now });
+        let author = (id.client, push.view);
+        self.record_commit(contents, author, now);
+    }
+
+    pub(super) fn record_commit(&mut self, contents: Contents, author: (ClientId, u64), at: Duration) {
+        self.history.0.push(Commit { contents, author, at });
+        self.journal.note(format_args!("    commit {} is durable: {contents:?}", self.history.version()));
     }
 }

@@ -25,6 +25,8 @@ impl Oracle {
         self.journal.note(format_args!("    {view:?} sees {scope:?} of {object:?}"));
         let Some(account) = self.accounts.get(&view) else { return };
         let (edited, ahead) = (scope & account.edited(), account.ahead);
+        let used = (scope & Items::present_in(object)).count();
+        self.journal.reach_if(account.capacity.is_some_and(|capacity| used > capacity), Milestone::OverCapacity);
         self.journal.reach_if(!edited.is_empty(), Milestone::OwnWriteRead);
         if strong {
             self.check_strong_read(view, defers, scope, object);
@@ -36,6 +38,7 @@ impl Oracle {
         self.check_own_writes(view, edited, object);
         self.check_monotonic(view, scope - edited, object);
         if !strong {
+            self.journal.reach_if(self.has_own_effect_in(view, scope - edited), Milestone::OwnEffectRead);
             self.check_one_state(view, scope - ahead, object);
             horizon.into_iter().for_each(|horizon| self.check_staleness(view, scope - edited, object, horizon));
         }

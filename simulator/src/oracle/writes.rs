@@ -8,7 +8,8 @@ use flecc_protocol::message::{Outcome, Push, PushId, ViewId};
 use flecc_protocol::{Error, ErrorKind};
 
 use super::history::Version;
-use super::{Account, Oracle};
+use super::releases::Ride;
+use super::{Account, Hop, Oracle};
 use crate::data::{Content, Contents, Items, Slot, Token, content_of, slot_of};
 use crate::journal::{Check, Milestone};
 
@@ -32,7 +33,7 @@ pub struct Writing<'a> {
     pub before: &'a Contents,
     pub after: &'a Contents,
     /// The client's connection, if neither end has closed it.
-    pub connection: Option<ConnectionId>,
+    pub hop: Option<Hop>,
     pub max_pending: Option<usize>,
 }
 
@@ -43,8 +44,10 @@ pub(super) struct Edit {
     pub before: Content,
     pub after: Content,
     pub kind: Kind,
-    /// While this connection stands, no other view's strong read may miss the edit.
-    pub protected_by: Option<ConnectionId>,
+    /// Unless it is empty, the way to the root. While that stands, no other view's strong read may miss the edit.
+    pub protected_by: Vec<ConnectionId>,
+    /// The release that has left with its push.
+    pub ride: Option<Ride>,
     tokens: Vec<Token>,
     sequence: Option<u64>,
     /// The view has heard that its push failed.
@@ -61,9 +64,15 @@ pub(super) struct Sent {
     pub applied_as: Option<Version>,
     /// Somebody has been told that it was not committed.
     pub disowned: bool,
-    /// The directory has answered with a failure of any kind.
-    refused: bool,
+    /// The store or the directory has answered with a failure of any kind.
+    pub refused: bool,
     resent_after_applied: bool,
+}
+
+impl Edit {
+    pub fn is_sent(&self) -> bool {
+        self.sequence.is_some()
+    }
 }
 
 impl Account {
@@ -87,7 +96,8 @@ impl Account {
 }
 
 impl Oracle {
-    pub fn wrote(&mut self, Writing { view, token, kind, before, after, connection, max_pending }: Writing<'_>) {
+    pub fn wrote(&mut self, Writing { view, token, kind, before, after, hop, max_pending }: Writing<'_>) {
+        let path = hop.and_then(|hop| self.path_from(hop));
         let Some(account) = self.accounts.get_mut(&view) else { return };
         let kind = match kind {
             // Versions still guard the items that it changes.
@@ -96,20 +106,31 @@ impl Oracle {
             }
             kind => kind,
         };
-        let protected_by = connection.filter(|_| kind == Kind::Deferred && !account.waived);
+        let protected_by = path.filter(|_| kind == Kind::Deferred && !account.waived).unwrap_or_default();
         for slot in Items::ALL.filter(|slot| before[slot] != after[slot]).slots() {
             let (before, mut tokens) = account
                 .take_unsent(slot)
                 .map_or((before[slot], Vec::new()), |earlier| (earlier.before, earlier.tokens));
             tokens.push(token);
             account.ahead = account.ahead | Items::from_iter([slot]);
+            account.changed = account.changed | account.capacity.map(|_| slot).into_iter().collect();
             let (after, kind, sequence) = (after[slot], kind.clone(), None);
             if before == after {
                 self.journal.reach(Milestone::CancelledOut);
                 continue;
             }
-            let edit =
-                Edit { slot, before, after, kind, protected_by, tokens, sequence, failed: false, in_doubt: false };
+            let edit = Edit {
+                slot,
+                before,
+                after,
+                kind,
+                protected_by: protected_by.clone(),
+                ride: None,
+                tokens,
+                sequence,
+                failed: false,
+                in_doubt: false,
+            };
             account.edits.push(edit);
         }
         if let (Some(most), Kind::Weak | Kind::Deferred) = (max_pending, kind) {
@@ -214,6 +235,8 @@ impl Oracle {
 
     fn returned(&mut self, view: ViewKey, edits: &[Edit], error: &Error) {
         if error.is_outcome_unknown() {
+            let doubted: Items = edits.iter().map(|edit| edit.slot).collect();
+            self.amend(view, |account| account.doubted = account.doubted | (doubted & account.changed));
             return self.journal.reach(Milestone::OutcomeUnknown);
         }
         self.journal.reach(Milestone::HandedBack);
@@ -228,8 +251,12 @@ impl Oracle {
 
     /// The sections whose changes are neither acknowledged nor handed back.
     pub fn pending(&self, view: ViewKey) -> Vec<Token> {
+        self.pending_in(view, Items::ALL)
+    }
+
+    pub(super) fn pending_in(&self, view: ViewKey, scope: Items) -> Vec<Token> {
         let edits = self.accounts.get(&view).into_iter().flat_map(|account| &account.edits);
-        edits.flat_map(|edit| edit.tokens.iter().copied()).collect()
+        edits.filter(|edit| scope.has(edit.slot)).flat_map(|edit| edit.tokens.iter().copied()).collect()
     }
 
     /// A push that was asked for while `tokens` were pending has succeeded.
@@ -251,10 +278,19 @@ impl Oracle {
     pub(super) fn deferred_elsewhere(&self, reader: ViewKey, scope: Items) -> Option<(ViewKey, &Edit)> {
         let others = self.accounts.iter().filter(|(view, _)| **view != reader);
         others.flat_map(|(view, account)| account.edits.iter().map(|edit| (*view, edit))).find(|(view, edit)| {
-            let sent = || self.pushes.get(&PushId { client: view.client, sequence: edit.sequence? });
-            edit.protected_by.is_some()
-                && scope.has(edit.slot)
-                && sent().is_none_or(|sent| sent.applied_as.is_none() && !sent.refused)
+            !edit.protected_by.is_empty() && scope.has(edit.slot) && !self.has_met_store(*view, edit)
         })
+    }
+
+    /// A change within `scope` that one of these sections has made, and that is yet to meet the store.
+    pub(super) fn unstored(&self, view: ViewKey, scope: Items, tokens: &[Token]) -> Option<&Edit> {
+        let is_theirs = |edit: &Edit| edit.tokens.iter().any(|token| tokens.contains(token));
+        let mut edits = self.accounts.get(&view)?.edits.iter();
+        edits.find(|edit| scope.has(edit.slot) && is_theirs(edit) && !self.has_met_store(view, edit))
+    }
+
+    fn has_met_store(&self, view: ViewKey, edit: &Edit) -> bool {
+        let sent = edit.sequence.and_then(|sequence| self.pushes.get(&PushId { client: view.client, sequence }));
+        sent.is_some_and(|sent| sent.applied_as.is_some() || sent.refused)
     }
 }

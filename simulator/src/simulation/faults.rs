@@ -8,20 +8,22 @@ use flecc_directory::machine::ConnectionId;
 use flecc_directory::store::Fault;
 
 use super::{pick, up_to};
-use crate::world::{Action, CallerId, End, Hooks, Host, Phase, World};
+use crate::world::{Action, CallerId, End, Hooks, Host, Peer, Phase, Place, RelayAction, Server, World};
+
+const ENDS: [End; 2] = [End::Client, End::Directory];
 
 /// What can stand still.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Part {
     /// A whole process, whose clock runs on.
-    Client(Host),
+    Process(Peer),
     Directory,
     Store,
-    /// A client's background thread, while its application goes on.
-    Timer(Host),
+    /// The timer of a client or a relay, while the rest of it goes on.
+    Timer(Peer),
     Caller(Host, CallerId),
-    /// All that travels between a client and the directory toward this end: a partition.
-    Route(Host, End),
+    /// All that travels between a peer and its server toward this end: a partition.
+    Route(Peer, End),
     /// One connection only, so that its successor can pass it.
     Pipe(ConnectionId, End),
 }
@@ -71,12 +73,17 @@ impl Faults {
             parts.iter().any(|part| self.stalled_until.get(part).is_some_and(|until| world.now < *until))
         };
         match action {
-            Action::Proceed(host, caller, _) => any(&[Part::Client(host), Part::Caller(host, caller)]),
-            Action::WakeClient(host) => any(&[Part::Client(host), Part::Timer(host)]),
+            Action::Proceed(host, caller, _) => any(&[Part::Process(Peer::Client(host)), Part::Caller(host, caller)]),
+            Action::WakeClient(host) => any(&[Part::Process, Part::Timer].map(|part| part(Peer::Client(host)))),
+            Action::Relay(place, _) => any(&[Part::Process, Part::Timer].map(|part| part(Peer::Relay(place)))),
             Action::Deliver(id, end) => {
-                let host = world.network.connections[&id].host;
-                let reader = if end == End::Client { Part::Client(host) } else { Part::Directory };
-                any(&[reader, Part::Route(host, end), Part::Pipe(id, end)])
+                let connection = &world.network.connections[&id];
+                let reader = match (end, connection.server) {
+                    (End::Client, _) => Part::Process(connection.peer),
+                    (End::Directory, Server::Relay(place)) => Part::Process(Peer::Relay(place)),
+                    (End::Directory, Server::Root) => Part::Directory,
+                };
+                any(&[reader, Part::Route(connection.peer, end), Part::Pipe(id, end)])
             }
             Action::Store(_) => any(&[Part::Directory, Part::Store]),
             _ => any(&[Part::Directory]),
@@ -98,29 +105,23 @@ impl Faults {
     }
 
     pub fn inject(&mut self, world: &mut World, rng: &mut Rng) -> Option<Action> {
+        if !world.relays.is_empty() && rng.u8(..5) < 2 {
+            return self.inject_at_relay(rng.u32(..world.relays.len() as u32) as usize, world, rng);
+        }
         let host = rng.u32(..world.clients.len() as u32) as usize;
-        let (client, end) = (&world.clients[host], pick(&[End::Client, End::Directory], rng));
+        let (client, peer, end) = (&world.clients[host], Peer::Client(host), pick(&ENDS, rng));
         let connection = client.connection.filter(|id| world.network.connections.contains_key(id));
         let caller = rng.choice(client.callers.keys().copied());
         match pick(&self.kinds, rng) {
             Kind::Stall => {
                 let parts =
-                    [Part::Client(host), Part::Timer(host), Part::Route(host, end), Part::Directory, Part::Store];
+                    [Part::Process(peer), Part::Timer(peer), Part::Route(peer, end), Part::Directory, Part::Store];
                 let own = [caller.map(|caller| Part::Caller(host, caller)), connection.map(|id| Part::Pipe(id, end))];
                 let parts: Vec<_> = parts.into_iter().chain(own.into_iter().chain(own).flatten()).collect();
                 self.stall(&[pick(&parts, rng)], world, rng)
             }
-            Kind::Partition => {
-                self.stall(&[Part::Route(host, End::Client), Part::Route(host, End::Directory)], world, rng)
-            }
-            Kind::Break => {
-                let id = connection?;
-                // The other end is slow to find out.
-                if rng.bool() {
-                    self.stall(&[Part::Pipe(id, pick(&[End::Client, End::Directory], rng))], world, rng);
-                }
-                Some(pick(&[Action::Sever(id), Action::Reset(id, end), Action::Reset(id, end)], rng))
-            }
+            Kind::Partition => self.stall(&ENDS.map(|end| Part::Route(peer, end)), world, rng),
+            Kind::Break => Some(self.break_off(connection?, end, world, rng)),
             Kind::Cancel => caller.filter(|id| client.callers[id].can_cancel()).map(|id| Action::Cancel(host, id)),
             Kind::ClientRestart => Some(Action::RestartClient { host, goodbye: rng.bool() }),
             Kind::DirectoryRestart if world.directory.phase != Phase::Serving => Some(Action::Restart),
@@ -128,10 +129,49 @@ impl Faults {
         }
     }
 
-    /// Whoever runs the directory brings it back in the end.
+    /// Strikes a relay or its far link. Its near links are its clients'.
+    fn inject_at_relay(&mut self, place: Place, world: &mut World, rng: &mut Rng) -> Option<Action> {
+        use RelayAction::{Drain, Kill, Restart};
+        let (peer, end) = (Peer::Relay(place), pick(&ENDS, rng));
+        let connection = world.network.whole_connection(peer).map(|(id, _)| id);
+        match pick(&self.kinds, rng) {
+            Kind::Stall => {
+                let pipe = connection.map_or(Part::Process(peer), |id| Part::Pipe(id, end));
+                self.stall(
+                    &[pick(&[Part::Process(peer), Part::Timer(peer), Part::Route(peer, end), pipe], rng)],
+                    world,
+                    rng,
+                )
+            }
+            Kind::Partition => self.stall(&ENDS.map(|end| Part::Route(peer, end)), world, rng),
+            Kind::Break | Kind::Cancel => Some(self.break_off(connection?, end, world, rng)),
+            _ if world.relays[place].phase != Phase::Serving => Some(Action::Relay(place, Restart)),
+            Kind::ClientRestart | Kind::DirectoryRestart => {
+                // What it has sent may arrive after what its successor sends.
+                if let Some(id) = connection.filter(|_| rng.bool()) {
+                    self.stall(&[Part::Pipe(id, End::Directory)], world, rng);
+                }
+                Some(Action::Relay(place, pick(&[Restart, Restart, Kill, Drain, Drain], rng)))
+            }
+        }
+    }
+
+    fn break_off(&mut self, id: ConnectionId, end: End, world: &mut World, rng: &mut Rng) -> Action {
+        // The other end is slow to find out.
+        if rng.bool() {
+            self.stall(&[Part::Pipe(id, pick(&ENDS, rng))], world, rng);
+        }
+        pick(&[Action::Sever(id), Action::Reset(id, end), Action::Reset(id, end)], rng)
+    }
+
+    /// Whoever runs a server brings it back in the end.
     pub fn repair(world: &World, rng: &mut Rng) -> Option<Action> {
-        let per_mille = if world.directory.phase == Phase::Down { 60 } else { 15 };
-        (!world.directory.is_healthy() && rng.u32(..1000) < per_mille).then_some(Action::Restart)
+        let mut is_time = |phase| rng.u32(..1000) < if phase == Phase::Down { 60 } else { 15 };
+        if !world.directory.is_healthy() && is_time(world.directory.phase) {
+            return Some(Action::Restart);
+        }
+        let place = world.relays.iter().position(|relay| relay.phase != Phase::Serving && is_time(relay.phase))?;
+        Some(Action::Relay(place, RelayAction::Restart))
     }
 
     fn stall(&mut self, parts: &[Part], world: &mut World, rng: &mut Rng) -> Option<Action> {

@@ -1,6 +1,7 @@
 //! Drives the world from a seed, which picks the settings, the calls, the faults and their order.
 
 mod faults;
+mod layout;
 mod workload;
 
 use std::fmt;
@@ -11,9 +12,12 @@ use std::time::Duration;
 use fastrand::Rng;
 
 use self::faults::Faults;
-use self::workload::Workload;
+use self::workload::{Theme, Workload};
 use crate::journal::{Check, Milestone, Milestones, Violation};
 use crate::world::{Action, World};
+
+/// The seeds from this one on have bounded views, links and relays. Those before it have none.
+pub const FIRST_NEAR_SEED: u64 = 1_000_000_000;
 
 /// How one seed went.
 #[derive(Debug, PartialEq, Eq)]
@@ -31,11 +35,18 @@ pub struct Run {
 /// Runs one seed. The same seed on the same source gives the same run.
 pub fn run(seed: u64, traced: bool) -> Run {
     let mut rng = Rng::with_seed(seed);
-    let mut world = World::new(workload::setup(&mut rng), traced);
+    let (theme, is_near) = (Theme::of(seed), seed >= FIRST_NEAR_SEED);
+    let mut setup = workload::setup(&mut rng).with_operations(theme != Theme::Sections);
+    let mut workload = Workload::new(theme, &mut rng);
+    if is_near {
+        setup = layout::add_relays(setup.with_links(rng.bool()), &mut rng);
+        workload = workload.near(&setup, &mut rng);
+    }
+    let mut world = World::new(setup, traced);
     let setup = world.setup.clone();
     world.journal_mut().note(format_args!("{setup:?}"));
     let ran = catch_unwind(AssertUnwindSafe(|| {
-        stir(&mut world, &mut rng);
+        stir(&mut world, workload, &mut rng);
         world.heal();
     }));
     if ran.is_err() {
@@ -51,10 +62,11 @@ pub fn run(seed: u64, traced: bool) -> Run {
 }
 
 /// The part of a run that has faults.
-fn stir(world: &mut World, rng: &mut Rng) {
-    let (mut workload, mut faults) = (Workload::new(rng), Faults::new(rng));
+fn stir(world: &mut World, mut workload: Workload, rng: &mut Rng) {
+    let mut faults = Faults::new(rng);
     let (lease, mut ready) = (world.setup.settings.lease, Vec::new());
-    for _ in 0..rng.usize(200..900) {
+    // Each relay adds steps to every request, and renewals of its own.
+    for _ in 0..rng.usize(200..900) * (1 + world.relays.len()) {
         ready.clear();
         world.ready(&mut ready);
         ready.retain(|action| !faults.holds_up(*action, world));

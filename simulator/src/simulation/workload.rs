@@ -7,8 +7,9 @@ use flecc::{Commit, Mode};
 use flecc_directory::Settings;
 use flecc_protocol::StaticConflict;
 
-use super::{pick, up_to};
-use crate::data::{Items, Policy, Token};
+use super::{layout, pick, up_to};
+use crate::data::{Items, KEYS, Policy, Token};
+use crate::invocation::Invoke;
 use crate::world::{Action, Bounds, Clock, Operation, Profile, Request, Setup, World, Write};
 
 const NAMES: [&str; 4] = ["north", "south", "east", "west"];
@@ -40,6 +41,22 @@ pub fn setup(rng: &mut Rng) -> Setup {
     setup
 }
 
+/// What a seed is about.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Theme {
+    Sections,
+    /// Calls of operations among the sections.
+    Calls,
+    /// Durable strong views on one or two items, whose grants bounce.
+    Hot,
+}
+
+impl Theme {
+    pub fn of(seed: u64) -> Self {
+        [Self::Sections, Self::Hot, Self::Sections, Self::Calls][(seed % 4) as usize]
+    }
+}
+
 /// Each seed has its own mix, so that some are all of one kind and go deep.
 pub struct Workload {
     items: Items,
@@ -50,6 +67,10 @@ pub struct Workload {
     trigger_percent: u8,
     delete_percent: u8,
     update_percent: u8,
+    invoke_percent: u8,
+    bounded_percent: u8,
+    /// Whether sections write links.
+    links: bool,
     last_token: Token,
 }
 
@@ -65,8 +86,8 @@ fn some_of(items: Items, rng: &mut Rng) -> Items {
 }
 
 impl Workload {
-    pub fn new(rng: &mut Rng) -> Self {
-        Self {
+    pub fn new(theme: Theme, rng: &mut Rng) -> Self {
+        let any = Self {
             items: pick(&[Items::ALL, Items::ALL, Items(0b011_011), Items(0b001_001), Items(0b000_111)], rng),
             views_per_client: pick(&[1, 1, 2, 3], rng),
             call_percent: pick(&[5, 15, 30], rng),
@@ -75,8 +96,31 @@ impl Workload {
             trigger_percent: pick(&[0, 20, 50], rng),
             delete_percent: pick(&[0, 15, 45], rng),
             update_percent: pick(&[0, 4, 15], rng),
+            invoke_percent: 0,
+            bounded_percent: 0,
+            links: false,
             last_token: 0,
+        };
+        match theme {
+            Theme::Sections => any,
+            Theme::Calls => Self { invoke_percent: pick(&[15, 30, 60], rng), ..any },
+            Theme::Hot => Self {
+                items: pick(&[Items(0b1), Items(0b1), Items(0b11)], rng),
+                views_per_client: 1,
+                call_percent: pick(&[2, 5, 15], rng),
+                weak_percent: pick(&[0, 0, 20], rng),
+                deferred_percent: pick(&[0, 0, 20], rng),
+                update_percent: pick(&[0, 4], rng),
+                invoke_percent: pick(&[0, 10], rng),
+                ..any
+            },
         }
+    }
+
+    /// Adds bounded views, and links if the component has them.
+    pub fn near(self, setup: &Setup, rng: &mut Rng) -> Self {
+        let bounded_percent = if setup.relays.is_empty() { 80 } else { pick(&[0, 30, 80], rng) };
+        Self { bounded_percent, links: setup.has_links(), ..self }
     }
 
     pub fn is_due(&self, is_idle: bool, rng: &mut Rng) -> bool {
@@ -93,6 +137,10 @@ impl Workload {
         let timeout = pick(&[None, None, Some(lease / 10), Some(lease), Some(lease * 4)], rng);
         let (view, operation) = if client.views.len() < self.views_per_client {
             let (name, profile) = (pick(&NAMES, rng), self.profile(lease, rng));
+            // A miss brings linked items for up to half of the capacity.
+            let is_bounded = self.bounded_percent > 0 && chance(self.bounded_percent, rng);
+            let capacity = is_bounded.then(|| pick(&[0, 1, 2, 2, 3, 3, 5], rng));
+            let profile = Profile { capacity, prefetch: layout::prefetch(&world.setup, rng), ..profile };
             (0, Operation::Open { name, profile, check_scopes: chance(20, rng) })
         } else {
             let (id, view) = rng.choice(client.open_views().collect::<Vec<_>>())?;
@@ -112,21 +160,27 @@ impl Workload {
                 _ => Operation::Close { force: rng.bool() },
             };
         }
+        if self.invoke_percent > 0 && chance(self.invoke_percent, rng) {
+            let scope = some_of(profile.items, rng);
+            let (needed, write) = (scope.filter(|_| chance(25, rng)), self.write(scope, rng));
+            let write = if chance(10, rng) { Write { set: Items::NONE, delete: Items::NONE, ..write } } else { write };
+            return Operation::Invoke(Invoke { scope, needed, write: Write { link: None, ..write } });
+        }
         let scope = chance(70, rng).then(|| some_of(profile.items, rng));
         match rng.u8(..100) {
             0..35 => Operation::Section(scope, None),
-            35..80 => {
-                self.last_token += 1;
-                let (token, set) = (self.last_token, some_of(scope.unwrap_or(profile.items), rng));
-                Operation::Section(
-                    scope,
-                    Some(Write { token, set, delete: set.filter(|_| chance(self.delete_percent, rng)) }),
-                )
-            }
+            35..80 => Operation::Section(scope, Some(self.write(scope.unwrap_or(profile.items), rng))),
             80..88 => Operation::Pull,
             88..96 => Operation::Push,
             _ => Operation::CatchUp,
         }
+    }
+
+    fn write(&mut self, scope: Items, rng: &mut Rng) -> Write {
+        self.last_token += 1;
+        let set = some_of(scope, rng);
+        let delete = set.filter(|_| chance(self.delete_percent, rng));
+        Write { token: self.last_token, set, delete, link: self.links.then(|| rng.u8(..=KEYS as u8)) }
     }
 
     fn profile(&self, lease: Duration, rng: &mut Rng) -> Profile {
@@ -143,6 +197,7 @@ impl Workload {
                 max_staleness: pick(&[None, None, None, Some(Duration::ZERO), Some(lease / 8), Some(lease)], rng),
                 max_pending: pick(&[None, None, Some(1), Some(3)], rng),
             },
+            ..Profile::default()
         }
     }
 }

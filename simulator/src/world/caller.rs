@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use flecc::machine::{CallId, Reply};
+use flecc::machine::{Answer, CallId, Reply};
 use flecc_protocol::{Result, Time};
 
 use super::client::{Client, Gate, View};
@@ -50,6 +50,14 @@ impl Caller {
         matches!(self.request.operation, Operation::Section(..))
             && matches!(self.stage, Stage::Waiting | Stage::Admitted { .. } | Stage::Committing { .. })
     }
+
+    /// The token of its write section, if that is running.
+    fn writing(&self) -> Option<Token> {
+        match (&self.stage, self.request.operation) {
+            (Stage::Writing { .. }, Operation::Section(_, Some(write))) => Some(write.token),
+            _ => None,
+        }
+    }
 }
 
 impl Client {
@@ -62,8 +70,13 @@ impl Client {
                 let variables = variables_of(&Contents::default());
                 request.view = self.machine.open(profile.config(name, check_scopes), variables, deadline, now);
                 self.views.insert(request.view, View::opening(name, profile));
-                around.oracle.view_opened(self.key(request.view), around.setup.waives(name));
+                around.oracle.view_opened(self.key(request.view), around.setup.waives(name), profile.capacity);
                 request.view
+            }
+            Operation::Invoke(invoke) => {
+                let own = self.callers.values().filter(|caller| caller.request.view == view);
+                around.oracle.call_starts(self.key(view), invoke, own.filter_map(Caller::writing));
+                self.machine.invoke(view, invoke.invocation(), None, deadline, now)
             }
             Operation::Pull => {
                 version = around.oracle.version();
@@ -125,6 +138,18 @@ impl Client {
         self.finish(id, result.map(drop), around);
     }
 
+    pub(super) fn answer(&mut self, call: CallId, answer: Answer, around: &mut Surroundings<'_>) {
+        let found = self.callers.iter().find_map(|(id, caller)| match caller.request.operation {
+            Operation::Invoke(invoke) if caller.call == call => Some((*id, invoke.write.token)),
+            _ => None,
+        });
+        let Some((id, token)) = found else {
+            return around.oracle.journal.fail(Check::ExactlyOnce, format!("nobody waits for {answer:?}"));
+        };
+        around.oracle.call_returned(token, &answer);
+        self.finish(id, if let Answer::Failed(error, _) = answer { Err(error) } else { Ok(()) }, around);
+    }
+
     fn confirm(&mut self, caller: CallerId, id: u64, profile: Profile) {
         let mut others = self.callers.iter().filter(|(other, own)| **other != caller && own.request.view == id);
         let is_last = !others.any(|(_, other)| matches!(other.request.operation, Operation::Update(_)));
@@ -158,6 +183,16 @@ impl Client {
 impl View {
     fn opening(name: &'static str, profile: Profile) -> Self {
         let (object, gate, bounds) = (Contents::default(), Gate::default(), profile.bounds);
-        Self { name, object, gate, profile, is_confirmed: false, bounds, is_opened: false, is_closed: false }
+        Self {
+            name,
+            capacity: profile.capacity,
+            object,
+            gate,
+            profile,
+            is_confirmed: false,
+            bounds,
+            is_opened: false,
+            is_closed: false,
+        }
     }
 }

@@ -3,14 +3,16 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use flecc::machine::{CacheManager, Effect};
+use flecc::machine::{CacheManager, Effect, Scope, Touched};
 use flecc::{Commit, Event, Mode};
 use flecc_directory::machine::{ConnectionId, ViewKey};
 use flecc_protocol::message::{ClientId, ToClient, ToDirectory, ViewId};
 use flecc_protocol::{Error, ErrorKind, Time};
 
 use super::caller::{Caller, CallerId};
-use super::{Bounds, Clock, Profile, Surroundings};
+use super::network::Network;
+use super::setup::successor;
+use super::{Bounds, Clock, Host, Peer, Profile, Surroundings};
 use crate::data::{Contents, Items, address_of};
 use crate::journal::Milestone;
 use crate::oracle::Holder;
@@ -23,14 +25,15 @@ pub struct Gate {
     pub items: Items,
     pub strong: bool,
     pub defers: bool,
-    /// For a strong view, the answers that its map entries may remember under this stamp.
-    readable: Items,
+    /// What its map entries may remember: each item that has been readable, and not been withdrawn since.
+    pub readable: Items,
 }
 
 /// A view as its application knows it.
 #[derive(Clone, Hash)]
 pub struct View {
     pub name: &'static str,
+    pub capacity: Option<usize>,
     pub object: Contents,
     pub gate: Gate,
     /// The settings last asked for, and whether they are known to be in force.
@@ -50,13 +53,11 @@ pub struct Client {
     pub connection: Option<ConnectionId>,
     pub(super) machine: CacheManager,
     pub(super) clock: Clock,
-    host: usize,
+    pub(super) host: Host,
 }
 
 impl Client {
-    /// In hexadecimal, an id is two digits of `incarnation` and one of `host`.
-    pub fn new(host: usize, incarnation: u128, clock: Clock) -> Self {
-        let id = ClientId((incarnation << 4 | host as u128).to_be_bytes());
+    pub fn new(host: Host, id: ClientId, clock: Clock) -> Self {
         let (views, callers) = (BTreeMap::new(), BTreeMap::new());
         Self { id, views, callers, connection: None, machine: CacheManager::new(id, "c".into()), clock, host }
     }
@@ -74,11 +75,11 @@ impl Client {
         self.machine.next_deadline().filter(|due| *due != Time::NEVER).map(|due| self.clock.reaches(due))
     }
 
-    pub fn holders(&self, now: Duration) -> impl Iterator<Item = Holder<'_>> {
-        let now = self.clock.read(now);
-        self.views.iter().filter(move |(_, view)| view.gate.strong && now < view.gate.until).map(|(id, view)| {
-            let View { name, object, gate, .. } = view;
-            Holder { view: self.key(*id), name, defers: gate.defers, readable: gate.readable, object }
+    pub fn holders(&self, now: Duration, network: &Network) -> impl Iterator<Item = Holder<'_>> {
+        let (now, lender) = (self.clock.read(now), self.connection.and_then(|id| network.connections.get(&id)?.lender));
+        self.views.iter().filter(move |(_, view)| view.gate.strong && now < view.gate.until).map(move |(id, view)| {
+            let (View { name, object, gate, .. }, until) = (view, self.clock.reaches(view.gate.until));
+            Holder { view: self.key(*id), name, defers: gate.defers, readable: gate.readable, object, lender, until }
         })
     }
 
@@ -92,10 +93,9 @@ impl Client {
             self.step(around, CacheManager::leave);
         }
         self.hang_up(around);
-        let own = around.network.connections.values_mut().filter(|connection| connection.host == self.host);
-        own.for_each(|connection| connection.down.abandon());
+        around.stop_reading(Peer::Client(self.host));
         around.oracle.client_crashed(self.id);
-        *self = Self::new(self.host, (u128::from_be_bytes(self.id.0) >> 4) + 1, self.clock);
+        *self = Self::new(self.host, successor(self.id), self.clock);
     }
 
     pub fn receive(&mut self, id: ConnectionId, around: &mut Surroundings<'_>) {
@@ -132,22 +132,24 @@ impl Client {
     pub(super) fn follow_up(&mut self, around: &mut Surroundings<'_>) {
         let now = self.clock.read(around.now);
         loop {
-            while let Some(view) = self.machine.poll_touched() {
-                self.publish(view, now);
+            while let Some(touched) = self.machine.poll_touched() {
+                self.publish(touched, now);
             }
             let Some(effect) = self.machine.poll_effect() else { break };
             self.carry_out(effect, now, around);
         }
     }
 
-    fn publish(&mut self, id: ViewId, now: Time) {
+    fn publish(&mut self, Touched { view: id, until, whole, withdrawn }: Touched, now: Time) {
         let Some(view) = self.views.get_mut(&id) else { return };
-        let Some(((until, whole), status)) = self.machine.readable(id).zip(self.machine.status(id)) else {
+        let Some(status) = self.machine.status(id) else {
             view.gate = Gate::default();
             return;
         };
         let (items, strong) = (Items::within(&status.properties), status.mode == Mode::Strong);
-        let readable = items.filter(|slot| strong && (whole || self.machine.may_read(id, address_of(slot), now)));
+        let is_withdrawn = |slot| withdrawn.iter().any(|stripe| address_of(slot).stripe() == Some(stripe));
+        let readable = view.gate.readable.filter(|slot| !is_withdrawn(slot))
+            | items.filter(|slot| whole || self.machine.may_read(id, address_of(slot), now));
         view.gate =
             Gate { until, whole, items, strong, defers: !strong || status.commit == Commit::Deferred, readable };
     }
@@ -155,19 +157,17 @@ impl Client {
     fn carry_out(&mut self, effect: Effect, now: Time, around: &mut Surroundings<'_>) {
         match effect {
             Effect::Connect(generation) => {
-                self.connection = Some(around.network.connect(self.host, self.id, generation))
+                self.connection = Some(around.connect(Peer::Client(self.host), self.id, generation))
             }
             Effect::Send(message) => {
                 if let ToDirectory::View(view, message) = &message {
                     around.oracle.view_sends(self.key(*view), message);
                 }
-                if let Some(connection) = self.connection.and_then(|id| around.network.connections.get_mut(&id)) {
-                    connection.up.send(message);
-                }
+                around.send_up(self.connection, message);
             }
             Effect::Disconnect => self.hang_up(around),
             Effect::Complete(call, result) => self.complete(call, result, around),
-            Effect::Answer(..) => unreachable!("no view here is a proxy"),
+            Effect::Answer(call, answer) => self.answer(call, answer, around),
             Effect::Attention(view) => {
                 let events = self.machine.take_events(view, true, now);
                 self.hear(view, events, around);
@@ -194,12 +194,6 @@ impl Client {
     fn hang_up(&mut self, around: &mut Surroundings<'_>) {
         let Some(id) = self.connection.take() else { return };
         around.oracle.client_disconnected(self.id);
-        around.oracle.connection_ended(id);
-        if let Some(connection) = around.network.connections.get_mut(&id) {
-            connection.up.end();
-            if !around.setup.late_messages {
-                connection.down.abandon();
-            }
-        }
+        around.hang_up(id);
     }
 }

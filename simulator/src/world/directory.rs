@@ -1,16 +1,18 @@
-//! The directory's process: its machine and its store, with a queue in each direction between them.
+//! The root directory's process: its machine and its store, with a queue in each direction between them.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
-use flecc_directory::machine::{ConnectionId, DirectoryManager, Done, Effect, Job, JobId, ViewKey};
+use flecc_directory::machine::{ConnectionId, DirectoryManager, Done, Effect, Job, JobId};
 use flecc_directory::store::{Fault, Ledger, MemoryStorage};
-use flecc_protocol::message::{FromView, PushId, ToClient, ToDirectory};
-use flecc_protocol::{ErrorKind, Time};
+use flecc_protocol::Time;
+use flecc_protocol::message::{FromView, ToDirectory};
 
 use super::shared::Shared;
-use super::{Clock, Setup, Surroundings};
+use super::{Clock, Server, Setup, Surroundings};
+use crate::invocation::token_of;
 use crate::journal::Milestone;
+use crate::oracle::Stored;
 
 const EPOCH: u64 = 1;
 
@@ -63,9 +65,8 @@ impl Directory {
         self.phase = Phase::Down;
         self.jobs.clear();
         self.results.clear();
-        for id in around.network.connections.keys().copied().collect::<Vec<_>>() {
-            hang_up(id, around);
-        }
+        around.oracle.root_drains(false);
+        around.close_all(Server::Root);
     }
 
     pub fn restart(&mut self, around: &mut Surroundings<'_>) {
@@ -76,6 +77,8 @@ impl Directory {
 
     pub fn drain(&mut self, around: &mut Surroundings<'_>) {
         self.phase = Phase::Draining;
+        around.oracle.disturb();
+        around.oracle.root_drains(true);
         self.step(around, DirectoryManager::drain);
     }
 
@@ -89,20 +92,19 @@ impl Directory {
             return self.disconnect(id, around);
         };
         around.oracle.journal.note(format_args!("    {message:?}"));
-        if let ToDirectory::View(view, message) = &message {
-            let view = ViewKey { client: connection.client, view: *view };
-            // The machine ends lapsed leases before it looks at a message, and a gather asks only
-            // the views that are left. The oracle must hear of the two in that order.
-            if matches!(message, FromView::Pull { gather: true, .. } | FromView::Acquire { gather: true, .. }) {
-                self.wake(around);
-            }
-            around.oracle.directory_receives(view, id, message);
+        // The machine ends lapsed leases before it looks at a message, and a gather asks only
+        // the views that are left. The oracle must hear of the two in that order.
+        if let ToDirectory::View(_, FromView::Pull { gather: true, .. } | FromView::Acquire { gather: true, .. }) =
+            message
+        {
+            self.wake(around);
         }
+        around.arrives(id, &message);
         self.step(around, |machine, now| machine.handle_message(id, message, now));
     }
 
     pub fn disconnect(&mut self, id: ConnectionId, around: &mut Surroundings<'_>) {
-        hang_up(id, around);
+        around.close(id);
         if self.phase != Phase::Down {
             self.step(around, |machine, now| machine.handle_disconnect(id, now));
         }
@@ -111,19 +113,28 @@ impl Directory {
     /// Lets the store take one step. If that writes, the write meets `fault`.
     pub fn work(&mut self, fault: Option<Fault>, around: &mut Surroundings<'_>) {
         let pushes = self.jobs.iter().filter_map(|(id, job)| match job {
-            Job::Commit { client, push, .. } => Some((*id, PushId { client: *client, sequence: push.sequence })),
+            Job::Commit { client, push, .. } => Some((*id, (push.id(*client), push.call.as_deref().map(token_of)))),
             _ => None,
         });
         let pushes: BTreeMap<_, _> = pushes.collect();
         let wall_ms = around.now.as_millis() as u64;
+        // The results of a failed write do not say what it has stored.
+        let mut hidden = None;
         if let Some(fault) = fault.filter(|fault| self.would_meet(*fault, wall_ms)) {
             around.oracle.journal.reach(Milestone::WriteFailed);
+            hidden = Some(match fault {
+                Fault::BeforeWrite => Vec::new(),
+                Fault::AfterWrite => Ledger::clone(&self.ledger).step(&mut self.jobs.clone(), wall_ms),
+            });
             self.ledger.edit().storage_mut().fail_next_write(fault);
         }
         let results = self.ledger.edit().step(&mut self.jobs, wall_ms);
-        let ran =
-            results.iter().filter(|(_, done)| matches!(done, Done::Commit { changed, .. } if !changed.is_empty()));
-        let ran: Vec<_> = ran.map(|(id, _)| pushes[id]).collect();
+        let ran = hidden.as_ref().unwrap_or(&results).iter().filter_map(|(job, done)| {
+            let Done::Commit { outcome, changed } = done else { return None };
+            let (id, call) = pushes[job];
+            Some(Stored { id, call, outcome, has_changed: !changed.is_empty() })
+        });
+        let ran: Vec<_> = ran.collect();
         around.oracle.store_stepped(&ran, self.ledger.storage(), &around.setup.policies, around.now);
         self.results.push_back(results);
     }
@@ -148,7 +159,7 @@ impl Directory {
         input(machine, Clock::TRUE.read(around.now));
         while let Some(effect) = machine.poll_effect() {
             match effect {
-                Effect::Send(id, message) => send(id, message, around),
+                Effect::Send(id, message) => around.send_down(id, message),
                 Effect::Store(id, job) => self.jobs.push_back((id, job)),
                 Effect::Drained => drained = true,
             }
@@ -158,31 +169,4 @@ impl Directory {
             self.stop(around);
         }
     }
-}
-
-fn send(id: ConnectionId, message: ToClient, around: &mut Surroundings<'_>) {
-    let Some(connection) = around.network.connections.get_mut(&id) else { return };
-    let is_last = matches!(message, ToClient::Closed(_));
-    match &message {
-        ToClient::View(view, message) => {
-            around.oracle.directory_sends(ViewKey { client: connection.client, view: *view }, message);
-        }
-        ToClient::Closed(reason) => {
-            around.oracle.journal.note(format_args!("    the directory closes {id:x}: {reason}"));
-            around.oracle.journal.reach_if(reason.kind() == ErrorKind::LeaseLost, Milestone::LeaseLapsed);
-        }
-        _ => {}
-    }
-    connection.down.send(message);
-    if is_last {
-        hang_up(id, around);
-    }
-}
-
-fn hang_up(id: ConnectionId, around: &mut Surroundings<'_>) {
-    if let Some(connection) = around.network.connections.get_mut(&id) {
-        connection.up.abandon();
-        connection.down.end();
-    }
-    around.oracle.connection_ended(id);
 }

@@ -1,12 +1,14 @@
-//! A directory, its clients and the network between them, as one value that moves only by
+//! A directory, relays, clients and the network between them, as one value that moves only by
 //! [`Action`]s. It makes no choices: whoever drives it picks the order, the calls and the faults.
 
 mod caller;
 mod client;
 mod directory;
+mod ends;
 mod heal;
 mod network;
 mod operation;
+mod relay;
 mod section;
 mod setup;
 mod shared;
@@ -25,15 +27,20 @@ pub use self::directory::Phase;
 pub use self::network::End;
 use self::network::Network;
 pub use self::operation::{Bounds, Operation, Profile, Request, Write};
+use self::relay::Relay;
+pub use self::relay::RelayAction;
 pub use self::section::Hooks;
-pub use self::setup::{Clock, Setup};
+pub use self::setup::{Clock, Peer, RelaySetup, Server, Setup};
 use self::shared::Shared;
 pub use self::shared::fingerprint;
-use crate::journal::{Journal, Milestone};
+use crate::journal::{Check, Journal, Milestone};
 use crate::oracle::Oracle;
 
 /// A client, by its place in the world. A process that crashes leaves the place to a new one.
 pub type Host = usize;
+
+/// The same for a relay.
+pub type Place = usize;
 
 /// One step of the world.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,13 +70,17 @@ pub enum Action {
     /// The directory takes the results of the store's oldest step.
     TakeResults,
     /// A client's process ends, and another starts.
-    RestartClient { host: Host, goodbye: bool },
+    RestartClient {
+        host: Host,
+        goodbye: bool,
+    },
     /// The directory is killed.
     Kill,
     /// It recalls everything, and then stops.
     Drain,
     /// It is killed if it runs, and starts from its disk.
     Restart,
+    Relay(Place, RelayAction),
 }
 
 /// What lies outside one process.
@@ -88,6 +99,7 @@ pub struct World {
     pub now: Duration,
     pub directory: Directory,
     pub clients: Vec<Shared<Client>>,
+    pub relays: Vec<Shared<Relay>>,
     pub network: Network,
     oracle: Oracle,
     /// Whether a call that fails is a violation.
@@ -96,20 +108,23 @@ pub struct World {
 
 impl Hash for World {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        let Self { setup: _, now, directory, clients, network, oracle, must_succeed } = self;
-        (now, directory, clients, network, oracle, must_succeed).hash(state);
+        let Self { setup: _, now, directory, clients, relays, network, oracle, must_succeed } = self;
+        (now, directory, clients, relays, network, oracle, must_succeed).hash(state);
     }
 }
 
 impl World {
     pub fn new(setup: Setup, traced: bool) -> Self {
-        let clients = setup.clocks.iter().enumerate().map(|(host, clock)| Shared::new(Client::new(host, 1, *clock)));
-        let mut oracle = Oracle::default();
+        let clients =
+            setup.clocks.iter().enumerate().map(|(host, clock)| Client::new(host, Peer::Client(host).id(1), *clock));
+        let relays = (0..setup.relays.len()).map(|place| Relay::new(place, Peer::Relay(place).id(1), &setup));
+        let mut oracle = Oracle::new(&setup.spec);
         oracle.journal.trace = traced.then(Vec::new);
         Self {
             now: Duration::ZERO,
             directory: Directory::start(MemoryStorage::default(), &setup, Duration::ZERO),
-            clients: clients.collect(),
+            clients: clients.map(Shared::new).collect(),
+            relays: relays.map(Shared::new).collect(),
             network: Network::default(),
             oracle,
             must_succeed: false,
@@ -147,6 +162,9 @@ impl World {
             let ends = [End::Client, End::Directory].into_iter().filter(|end| connection.has_input_for(*end));
             actions.extend(ends.map(|end| Action::Deliver(*id, end)));
         }
+        for (place, relay) in self.relays.iter().enumerate() {
+            actions.extend(is_due(relay.next_deadline()).then_some(Action::Relay(place, RelayAction::Wake)));
+        }
         actions.extend(is_due(self.directory.next_deadline()).then_some(Action::WakeDirectory));
     }
 
@@ -154,7 +172,11 @@ impl World {
     pub fn next_deadline(&self) -> Option<Duration> {
         let deadlines =
             self.clients.iter().map(|client| client.next_deadline()).chain([self.directory.next_deadline()]);
-        deadlines.flatten().filter(|due| *due > self.now).min()
+        deadlines
+            .chain(self.relays.iter().map(|relay| relay.next_deadline()))
+            .flatten()
+            .filter(|due| *due > self.now)
+            .min()
     }
 
     /// Takes one step, and has the oracle look at the result.
@@ -163,16 +185,34 @@ impl World {
             return;
         }
         self.oracle.journal.note(format_args!("{:>10.3} ms  {}", self.now.as_secs_f64() * 1e3, Described(action)));
+        if matches!(action, Action::Advance(_)) {
+            self.check_rest();
+        }
         self.dispatch(action);
         self.network.forget_finished();
-        let holders: Vec<_> = self.clients.iter().flat_map(|client| client.holders(self.now)).collect();
+        let holders: Vec<_> = self.clients.iter().flat_map(|client| client.holders(self.now, &self.network)).collect();
         self.oracle.inspect(&holders, &self.setup.spec);
+        self.oracle.inspect_loans(&holders, self.now);
+    }
+
+    /// Until a connection ends, nobody has a lease or a backoff to wait out. So a call that waits when
+    /// nothing else can happen is in a deadlock, whether or not some deadline would break it.
+    fn check_rest(&mut self) {
+        let mut ready = Vec::new();
+        self.ready(&mut ready);
+        if !ready.is_empty() || self.oracle.is_disturbed() || !self.directory.is_healthy() {
+            return;
+        }
+        self.oracle.journal.reach_if(!self.relays.is_empty() && self.commits() > 0, Milestone::Rested);
+        if let Some(client) = self.clients.iter().find(|client| !client.callers.is_empty()) {
+            let detail = format!("with no fault, only a timer could wake {:?} of {:?}", client.callers, client.id);
+            self.oracle.journal.fail(Check::Progress, detail);
+        }
     }
 
     fn dispatch(&mut self, action: Action) {
-        let Self { setup, now, directory, clients, network, oracle, must_succeed } = self;
+        let Self { setup, now, directory, clients, relays, network, oracle, must_succeed } = self;
         let around = &mut Surroundings { now: *now, setup, network, oracle, must_succeed: *must_succeed };
-        let host_of = |id| around.network.connections[&id].host;
         let mut at = |host: Host, around: &mut _, act: &dyn Fn(&mut Client, &mut Surroundings<'_>)| {
             let client = clients[host].edit();
             act(client, around);
@@ -183,14 +223,27 @@ impl World {
             Action::Call(host, id, request) => at(host, around, &|client, around| client.call(id, request, around)),
             Action::Proceed(host, id, hooks) => at(host, around, &|client, around| client.proceed(id, hooks, around)),
             Action::Cancel(host, id) => at(host, around, &|client, around| client.cancel(id, around)),
-            Action::Deliver(id, End::Client) => at(host_of(id), around, &|client, around| client.receive(id, around)),
-            Action::Reset(id, End::Client) => at(host_of(id), around, &|client, around| client.disconnect(id, around)),
+            Action::Deliver(id, End::Client) => match around.network.connections[&id].peer {
+                Peer::Client(host) => at(host, around, &|client, around| client.receive(id, around)),
+                Peer::Relay(place) => relays[place].edit().receive_from_above(id, around),
+            },
+            Action::Reset(id, End::Client) => match around.network.connections[&id].peer {
+                Peer::Client(host) => at(host, around, &|client, around| client.disconnect(id, around)),
+                Peer::Relay(place) => relays[place].edit().disconnect_above(id, around),
+            },
             Action::WakeClient(host) => at(host, around, &Client::wake),
             Action::RestartClient { host, goodbye } => {
                 at(host, around, &|client, around| client.restart(goodbye, around))
             }
-            Action::Deliver(id, End::Directory) => directory.receive(id, around),
-            Action::Reset(id, End::Directory) => directory.disconnect(id, around),
+            Action::Deliver(id, End::Directory) => match around.network.connections[&id].server {
+                Server::Root => directory.receive(id, around),
+                Server::Relay(place) => relays[place].edit().receive_from_below(id, around),
+            },
+            Action::Reset(id, End::Directory) => match around.network.connections[&id].server {
+                Server::Root => directory.disconnect(id, around),
+                Server::Relay(place) => relays[place].edit().disconnect_below(id, around),
+            },
+            Action::Relay(place, action) => relays[place].edit().act(action, around),
             Action::WakeDirectory => directory.wake(around),
             Action::Store(fault) => directory.work(fault, around),
             Action::TakeResults => directory.take_results(around),

@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, VecDeque};
 use flecc_directory::machine::ConnectionId;
 use flecc_protocol::message::{ClientId, ToClient, ToDirectory};
 
-/// One end of a connection.
+use super::{Peer, Server};
+
+/// One end of a connection. A relay is a client on one, and the directory on others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum End {
     Client,
@@ -67,8 +69,10 @@ impl<M> Pipe<M> {
 
 #[derive(Clone, Hash)]
 pub struct Connection {
-    /// The client's place in the world.
-    pub host: usize,
+    pub peer: Peer,
+    pub server: Server,
+    /// The relay's process that has taken it.
+    pub lender: Option<ClientId>,
     pub client: ClientId,
     pub generation: u64,
     pub up: Pipe<ToDirectory>,
@@ -110,11 +114,18 @@ pub struct Network {
 impl Network {
     /// The id is the client's number followed by three digits of generation, so it does not depend
     /// on the order in which clients connect.
-    pub fn connect(&mut self, host: usize, client: ClientId, generation: u64) -> ConnectionId {
+    pub fn connect(&mut self, peer: Peer, server: Server, client: ClientId, generation: u64) -> ConnectionId {
         assert!(generation < 0x1000, "{client:?} reconnects without end");
         let id = (u128::from_be_bytes(client.0) as u64) << 12 | generation;
-        self.connections.insert(id, Connection { host, client, generation, up: Pipe::new(), down: Pipe::new() });
+        let (up, down) = (Pipe::new(), Pipe::new());
+        self.connections.insert(id, Connection { peer, server, lender: None, client, generation, up, down });
         id
+    }
+
+    /// The peer's connection, if neither end has closed it.
+    pub fn whole_connection(&self, peer: Peer) -> Option<(ConnectionId, &Connection)> {
+        let found = self.connections.iter().find(|(_, connection)| connection.peer == peer && connection.is_whole());
+        found.map(|(id, connection)| (*id, connection))
     }
 
     pub fn forget_finished(&mut self) {

@@ -4,11 +4,13 @@ use std::time::Duration;
 
 use flecc::machine::{Config, Update};
 use flecc::{Commit, Mode, Triggers};
+use flecc_protocol::Prefetch;
 use flecc_protocol::message::ViewId;
 
 use crate::data::{Contents, Items, Record, Token};
+use crate::invocation::Invoke;
 
-/// The settings of a view that can change while it runs.
+/// A view's settings. All but the capacity and the prefetch can change while it runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Profile {
     pub items: Items,
@@ -19,6 +21,8 @@ pub struct Profile {
     pub pull: Option<&'static str>,
     pub validity: Option<&'static str>,
     pub bounds: Bounds,
+    pub capacity: Option<usize>,
+    pub prefetch: Option<Prefetch>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -51,6 +55,8 @@ impl Profile {
             triggers: self.triggers(),
             max_staleness: self.bounds.max_staleness,
             max_pending: self.bounds.max_pending,
+            capacity: self.capacity,
+            prefetch: self.prefetch,
             check_scopes,
             ..Config::default()
         }
@@ -75,14 +81,20 @@ pub struct Write {
     /// An odd token goes into field `a`, an even one into `b`.
     pub set: Items,
     pub delete: Items,
+    /// The key that those which are set link to from now on. A call leaves links alone.
+    pub link: Option<u8>,
 }
 
 impl Write {
-    pub(super) fn apply(self, scope: Items, object: &mut Contents) {
+    pub fn setting(token: Token, set: Items) -> Self {
+        Self { token, set, delete: Items::NONE, link: None }
+    }
+
+    pub fn apply(self, scope: Items, object: &mut Contents) {
         for slot in (self.set & scope).slots() {
-            let Record { a, b } = object[slot].unwrap_or_default();
-            object[slot] =
-                Some(if self.token % 2 == 1 { Record { a: self.token, b } } else { Record { a, b: self.token } });
+            let record: &mut Record = object[slot].get_or_insert_default();
+            *(if self.token % 2 == 1 { &mut record.a } else { &mut record.b }) = self.token;
+            record.to = self.link.or(record.to);
         }
         (self.delete & scope).slots().for_each(|slot| object[slot] = None);
     }
@@ -97,6 +109,8 @@ pub enum Operation {
     },
     /// A section, on a scope or on the whole view.
     Section(Option<Items>, Option<Write>),
+    /// A call of one of the component's operations.
+    Invoke(Invoke),
     Pull,
     Push,
     Update(Profile),

@@ -8,7 +8,7 @@ use flecc_protocol::{Error, ErrorKind, Image, Item, Time};
 
 use super::caller::{Caller, CallerId, Stage};
 use super::client::Client;
-use super::{Operation, Surroundings, Write};
+use super::{Operation, Peer, Surroundings, Write};
 use crate::data::{Contents, Items, address_of, content_of, slot_of};
 use crate::journal::Milestone;
 use crate::oracle::{Kind, Reading, Writing};
@@ -64,7 +64,8 @@ impl Client {
         })
     }
 
-    /// A read tries the gate first, then the machine, and only then asks for a section.
+    /// A read tries the gate first, then the machine, and only then asks for a section. A write that
+    /// finds the object free tries to start at once.
     pub(super) fn ask_for_section(&mut self, id: CallerId, around: &mut Surroundings<'_>) {
         let (request, now) = (self.callers[&id].request, self.clock.read(around.now));
         let gate = self.views[&request.view].gate;
@@ -72,14 +73,35 @@ impl Client {
             && self.can_lock(request.view, false)
             && match scope {
                 None => gate.whole && now < gate.until,
+                Some(scope) if scope.slots().count() == 1 && (scope - gate.readable).is_empty() => now < gate.until,
                 Some(scope) => self.machine.may_read(request.view, &*scope.property_set(), now),
             }
         {
             around.oracle.journal.reach(Milestone::FastRead);
+            scope.into_iter().for_each(|scope| self.machine.note_read(request.view, &*scope.property_set()));
             self.observe(id, scope.unwrap_or(gate.items), around);
             return self.set_stage(id, Stage::Reading);
         }
-        self.enter(id, around);
+        match request.operation {
+            Operation::Section(scope, Some(_)) if self.can_lock(request.view, true) => {
+                self.begin_write(id, scope, around);
+            }
+            _ => self.enter(id, around),
+        }
+    }
+
+    fn begin_write(&mut self, id: CallerId, scope: Option<Items>, around: &mut Surroundings<'_>) {
+        let Some(caller) = self.callers.get_mut(&id) else { return };
+        let (view, now) = (caller.request.view, self.clock.read(around.now));
+        let (call, extract) = self.machine.begin_write(view, scope.map(Items::property_set), caller.deadline, now);
+        caller.call = call;
+        if let Some(extract) = extract {
+            let scope = scope.unwrap_or(self.views[&view].gate.items);
+            caller.stage = Stage::Writing { scope, extract: Items::within(&extract) };
+            around.oracle.journal.reach(Milestone::FastWrite);
+            self.observe(id, scope, around);
+        }
+        self.follow_up(around);
     }
 
     fn enter(&mut self, id: CallerId, around: &mut Surroundings<'_>) {
@@ -159,12 +181,14 @@ impl Client {
         then: Option<Stage>,
         around: &mut Surroundings<'_>,
     ) -> bool {
-        let Some(Merge { items, suspect }) = merge else {
+        let Some(Merge { items, suspect, evicted }) = merge else {
             self.move_on(id, then, around);
             return true;
         };
         let (view, mut succeeds) = (self.callers[&id].request.view, hooks == Hooks::Work);
+        let (key, in_use) = (self.key(view), self.admitted_scopes(view));
         let object = &mut self.views.get_mut(&view).expect("a view outlasts its callers").object;
+        around.oracle.evicted(key, evicted.iter().map(slot_of).collect::<Items>() & Items::present_in(object), in_use);
         merge_into(object, &items[..if succeeds { items.len() } else { items.len().div_ceil(2) }]);
         if succeeds && !suspect.is_empty() {
             let strays = self.machine.strays(view, &suspect, extract(object, Items::within(&suspect)));
@@ -173,6 +197,17 @@ impl Client {
         around.oracle.journal.reach_if(!succeeds, Milestone::HookFailed);
         self.set_stage(id, Stage::Merging { succeeds, then: then.map(Box::new) });
         succeeds
+    }
+
+    /// The items of the view's sections that have been let in, and have yet to look at them.
+    fn admitted_scopes(&self, view: ViewId) -> Items {
+        let own = self.callers.values().filter(|caller| caller.request.view == view);
+        own.fold(Items::NONE, |all, caller| match (&caller.stage, caller.request.operation) {
+            (Stage::Admitted { .. }, Operation::Section(scope, _)) => {
+                all | scope.unwrap_or(self.views[&view].gate.items)
+            }
+            _ => all,
+        })
     }
 
     fn move_on(&mut self, id: CallerId, then: Option<Stage>, around: &mut Surroundings<'_>) {
@@ -227,11 +262,10 @@ impl Client {
             (true, true) => Kind::Deferred,
             (true, false) => Kind::Durable { read: scope, seen: before },
         };
-        let connection =
-            self.connection.filter(|id| around.network.connections.get(id).is_some_and(|own| own.is_whole()));
+        let hop = around.network.whole_connection(Peer::Client(self.host)).map(|(id, connection)| connection.hop(id));
         let max_pending = bounds.max_pending.filter(|_| before != after);
         let (token, before, after) = (write.token, &before, &after);
-        around.oracle.wrote(Writing { view: key, token, kind, before, after, connection, max_pending });
+        around.oracle.wrote(Writing { view: key, token, kind, before, after, hop, max_pending });
         self.set_stage(id, Stage::Committing { durable: !gate.defers });
         self.follow_up(around);
     }

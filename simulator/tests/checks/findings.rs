@@ -7,7 +7,8 @@ use flecc::blocking::Client;
 use flecc::{ComponentSpec, Error, ErrorKind, HookError, Hooks, Image, Item, KeyType, PropertySet};
 use flecc_directory::Directory;
 
-/// One item. While it is there, the first merge fails and the second waits to be let go on.
+/// One item. While it is there, the first merge fails, and the next rollback waits to be let go on
+/// before it has found out that the item should not be there.
 struct Cell {
     value: Option<u32>,
     merges: u32,
@@ -17,19 +18,18 @@ struct Cell {
 
 impl Hooks for Cell {
     fn extract(&self, _: &PropertySet, image: &mut Image) -> Result<(), HookError> {
+        if self.merges == 1 {
+            self.merging.send(())?;
+            self.go_on.lock().unwrap().recv()?;
+        }
         self.value.iter().for_each(|value| image.put("cells", 0, value));
         Ok(())
     }
 
     fn merge(&mut self, items: &[Item]) -> Result<(), HookError> {
         self.merges += u32::from(self.value.is_some());
-        match self.merges {
-            1 => return Err("the rollback fails".into()),
-            2 => {
-                self.merging.send(())?;
-                self.go_on.lock().unwrap().recv()?;
-            }
-            _ => {}
+        if self.merges == 1 {
+            return Err("the rollback fails".into());
         }
         for item in items {
             self.value = item.decode()?;

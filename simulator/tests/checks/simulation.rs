@@ -1,14 +1,15 @@
-use flecc_simulator::simulation::{run, run_all};
+use flecc_simulator::simulation::{FIRST_NEAR_SEED, run, run_all};
 
 #[test]
 fn fixed_seeds_keep_every_promise_and_reach_every_milestone() {
-    let summary = run_all(0..500).unwrap_or_else(|failure| panic!("{failure}"));
-    assert_eq!(summary.missed(), []);
+    let [direct, near] = [0..500, FIRST_NEAR_SEED..FIRST_NEAR_SEED + 200]
+        .map(|seeds| run_all(seeds).unwrap_or_else(|failure| panic!("{failure}")).missed());
+    assert_eq!(direct.into_iter().filter(|milestone| near.contains(milestone)).collect::<Vec<_>>(), []);
 }
 
 #[test]
 fn a_seed_replays_step_for_step() {
-    for seed in 0..10 {
+    for seed in (0..10).chain(FIRST_NEAR_SEED..FIRST_NEAR_SEED + 5) {
         let traced = run(seed, true);
         assert!(traced.trace.len() > 100);
         assert_eq!(traced, run(seed, true));

@@ -99,7 +99,7 @@ func checkFaults(out io.Writer, clients []string, faults tally) (problems []stri
 		}
 	}
 	faults["(total)"] = totals
-	faults.print(out, "faults", append([]string{"server"}, clients...))
+	faults.print(out, "faults", sortedKeys(totals))
 	return problems
 }
 

@@ -4,10 +4,11 @@ use std::fmt::{self, Display};
 use std::thread;
 
 use anyhow::{Context, Result, ensure};
-use flecc_tests::{Direction, Process, eventually};
+use flecc_tests::{Direction, Process, Proxy, eventually};
 use rustix::process::{Signal, kill_process};
 
 use crate::member::Kind;
+use crate::relay::Place;
 use crate::run::Run;
 use crate::server::{LEASE, pid};
 
@@ -21,6 +22,7 @@ pub enum ServerFault {
     TearWrite,
 }
 
+/// A fault of a client or its link. A relay is a client of the directory above it.
 #[derive(Clone, Copy)]
 pub enum ClientFault {
     Kill,
@@ -35,6 +37,7 @@ pub enum ClientFault {
 pub enum Fault {
     Server(ServerFault),
     Client(ClientFault, Kind),
+    Relay(ClientFault, Place),
 }
 
 const SERVER_FAULTS: [ServerFault; 4] =
@@ -50,28 +53,72 @@ const CLIENT_FAULTS: [ClientFault; 7] = [
     ClientFault::Lose(Direction::ToClient),
 ];
 
+const RELAY_FAULTS: [Fault; 6] = [
+    Fault::Relay(ClientFault::Kill, Place::Relay),
+    Fault::Relay(ClientFault::Pause, Place::Relay),
+    Fault::Relay(ClientFault::Stall(Direction::ToClient), Place::Relay),
+    Fault::Relay(ClientFault::Lose(Direction::ToClient), Place::Relay),
+    Fault::Relay(ClientFault::Kill, Place::Chain),
+    Fault::Relay(ClientFault::Cut, Place::Chain),
+];
+
 impl Fault {
-    /// Every fault, on every kind of process that it can hit.
+    /// Every fault on the server and on every kind of client, and some on each relay.
     pub fn all() -> Vec<Self> {
         let on_clients = CLIENT_FAULTS.into_iter().flat_map(|fault| Kind::ALL.map(|kind| Self::Client(fault, kind)));
-        SERVER_FAULTS.into_iter().map(Self::Server).chain(on_clients).collect()
+        SERVER_FAULTS.into_iter().map(Self::Server).chain(on_clients).chain(RELAY_FAULTS).collect()
+    }
+}
+
+impl ClientFault {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Kill => "kill",
+            Self::Pause => "pause",
+            Self::Cut => "cut",
+            Self::Stall(Direction::ToServer) => "stall-to-server",
+            Self::Stall(Direction::ToClient) => "stall-to-client",
+            Self::Lose(Direction::ToServer) => "lose-to-server",
+            Self::Lose(Direction::ToClient) => "lose-to-client",
+        }
+    }
+
+    /// All but a kill.
+    fn begin(self, process: Option<&Process>, proxy: &Proxy) -> Result<()> {
+        match self {
+            Self::Kill => {}
+            Self::Pause => signal(process, Signal::STOP)?,
+            Self::Cut => proxy.cut(),
+            Self::Stall(direction) | Self::Lose(direction) => {
+                proxy.stall(direction);
+                eventually("the stall holds something back", || proxy.is_holding(direction));
+            }
+        }
+        Ok(())
+    }
+
+    fn heal(self, process: Option<&Process>, proxy: &Proxy) -> Result<()> {
+        match self {
+            Self::Pause => signal(process, Signal::CONT)?,
+            Self::Lose(_) => proxy.cut(),
+            Self::Kill | Self::Cut | Self::Stall(_) => {}
+        }
+        proxy.resume();
+        Ok(())
     }
 }
 
 impl Display for Fault {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = match self {
-            Self::Server(ServerFault::Kill) | Self::Client(ClientFault::Kill, _) => "kill",
-            Self::Server(ServerFault::Pause) | Self::Client(ClientFault::Pause, _) => "pause",
-            Self::Server(ServerFault::RefuseWrites) => "refuse-writes",
-            Self::Server(ServerFault::TearWrite) => "tear-write",
-            Self::Client(ClientFault::Cut, _) => "cut",
-            Self::Client(ClientFault::Stall(Direction::ToServer), _) => "stall-to-server",
-            Self::Client(ClientFault::Stall(Direction::ToClient), _) => "stall-to-client",
-            Self::Client(ClientFault::Lose(Direction::ToServer), _) => "lose-to-server",
-            Self::Client(ClientFault::Lose(Direction::ToClient), _) => "lose-to-client",
+        let (name, target) = match *self {
+            Self::Server(ServerFault::Kill) => ("kill", "server"),
+            Self::Server(ServerFault::Pause) => ("pause", "server"),
+            Self::Server(ServerFault::RefuseWrites) => ("refuse-writes", "server"),
+            Self::Server(ServerFault::TearWrite) => ("tear-write", "server"),
+            Self::Client(fault, kind) => (fault.name(), kind.name()),
+            Self::Relay(fault, place) => (fault.name(), place.name()),
         };
-        write!(f, "{name} {}", if let Self::Client(_, kind) = self { kind.name() } else { "server" })
+        write!(f, "{name} {target}")
     }
 }
 
@@ -95,6 +142,7 @@ impl Run<'_> {
         match fault {
             Fault::Server(fault) => self.hit_server(fault)?,
             Fault::Client(fault, kind) => self.hit_client(fault, kind)?,
+            Fault::Relay(fault, place) => self.hit_relay(fault, place)?,
         }
         self.note(format_args!("healed {fault}"))
     }
@@ -134,18 +182,37 @@ impl Run<'_> {
     }
 
     fn hit_client(&mut self, fault: ClientFault, kind: Kind) -> Result<()> {
-        let of_kind: Vec<_> = (0..self.members.len()).filter(|&index| self.members[index].kind == kind).collect();
+        let of_kind: Vec<_> = (0..self.members.len()).filter(|&index| self.members[index].seat.kind == kind).collect();
         let index = self.random.choice(of_kind).context("there is no such client")?;
         let member = &mut self.members[index];
-        match fault {
-            ClientFault::Kill => member.kill()?,
-            ClientFault::Pause => signal(member.process.as_ref(), Signal::STOP)?,
-            ClientFault::Cut => member.proxy.cut(),
-            ClientFault::Stall(direction) | ClientFault::Lose(direction) => {
-                member.proxy.stall(direction);
-                eventually("the stall holds something back", || member.proxy.is_holding(direction));
-            }
+        if matches!(fault, ClientFault::Kill) {
+            member.kill()?;
         }
+        fault.begin(member.process.as_ref(), &member.proxy)?;
+        self.endure(fault)?;
+        let member = &mut self.members[index];
+        if matches!(fault, ClientFault::Kill) {
+            member.start(self.options, &mut self.planner)?;
+        }
+        fault.heal(member.process.as_ref(), &member.proxy)
+    }
+
+    fn hit_relay(&mut self, fault: ClientFault, place: Place) -> Result<()> {
+        let index = self.relays.iter().position(|relay| relay.place == place).context("there is no such relay")?;
+        if matches!(fault, ClientFault::Kill) {
+            self.redirect(place, None);
+            self.relays[index].kill()?;
+        }
+        fault.begin(Some(&self.relays[index].server.process), &self.relays[index].uplink)?;
+        self.endure(fault)?;
+        if matches!(fault, ClientFault::Kill) {
+            self.relays[index].restart(self.options)?;
+            self.redirect(place, Some(self.relays[index].server.address));
+        }
+        fault.heal(Some(&self.relays[index].server.process), &self.relays[index].uplink)
+    }
+
+    fn endure(&mut self, fault: ClientFault) -> Result<()> {
         // A client that cannot learn of a restart is the hardest case for the server's next start.
         if self.random.u8(..6) == 0 {
             let other = SERVER_FAULTS[self.random.usize(..SERVER_FAULTS.len())];
@@ -156,14 +223,6 @@ impl Run<'_> {
             ClientFault::Kill => 0..20,
             ClientFault::Cut | ClientFault::Lose(_) => 0..150,
         });
-        let member = &mut self.members[index];
-        match fault {
-            ClientFault::Kill => member.start(self.options, &mut self.planner)?,
-            ClientFault::Pause => signal(member.process.as_ref(), Signal::CONT)?,
-            ClientFault::Lose(_) => member.proxy.cut(),
-            ClientFault::Cut | ClientFault::Stall(_) => {}
-        }
-        member.proxy.resume();
         Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! Runs a server and its clients as separate processes under seeded faults, and leaves their
+//! Runs a server, its relays and its clients as separate processes under seeded faults, and leaves their
 //! histories in a folder for the checker. `scripts/faults` builds and runs both.
 #![cfg(target_os = "linux")]
 
@@ -7,6 +7,7 @@ mod fault;
 mod history;
 mod member;
 mod plan;
+mod relay;
 mod run;
 mod server;
 

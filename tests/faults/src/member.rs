@@ -11,6 +11,7 @@ use flecc_tests::{Process, Proxy};
 use crate::fault::kill;
 use crate::history::{Follower, now_ns};
 use crate::plan::{self, Role};
+use crate::relay::Place;
 use crate::run::Options;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -60,21 +61,37 @@ pub struct Planner {
     pub workers: i64,
 }
 
-pub struct Member {
+/// What a client is, where it connects, and how many items its view may hold.
+#[derive(Clone, Copy)]
+pub struct Seat {
     pub kind: Kind,
+    pub place: Place,
+    pub capacity: Option<usize>,
+}
+
+impl Seat {
+    /// What its histories and the checker's tables go by.
+    pub fn name(self) -> String {
+        let kind = if self.capacity.is_some() { "bounded" } else { self.kind.name() };
+        if self.place == Place::Server { kind.into() } else { format!("{kind}@{}", self.place.name()) }
+    }
+}
+
+pub struct Member {
+    pub seat: Seat,
     pub proxy: Proxy,
     pub process: Option<Process>,
     histories: Vec<Follower>,
 }
 
 impl Member {
-    pub fn new(kind: Kind, server: SocketAddr) -> Self {
-        Self { kind, proxy: Proxy::start(server), process: None, histories: Vec::new() }
+    pub fn new(seat: Seat, server: SocketAddr) -> Self {
+        Self { seat, proxy: Proxy::start(server), process: None, histories: Vec::new() }
     }
 
     /// Starts its process with new workers, and returns once they run.
     pub fn start(&mut self, options: &Options, planner: &mut Planner) -> Result<()> {
-        let (name, (roles, most_repeats), mut stems) = (self.kind.name(), self.kind.workload(), Vec::new());
+        let (name, (roles, most_repeats), mut stems) = (self.seat.name(), self.seat.kind.workload(), Vec::new());
         for &role in roles {
             planner.workers += 1;
             let stem = options.folder.join(format!("{name}-{}", planner.workers));
@@ -84,7 +101,9 @@ impl Member {
         }
         let log = File::options().create(true).append(true).open(options.folder.join(format!("{name}.log")))?;
         let before_ns = now_ns();
-        let mut process = Process::start(self.kind.command(options)?.arg(self.proxy.url()).args(&stems).stderr(log));
+        let mut command = self.seat.kind.command(options)?;
+        command.args(self.seat.capacity.map(|items| format!("--capacity={items}")));
+        let mut process = Process::start(command.arg(self.proxy.url()).args(&stems).stderr(log));
         let its_ns: i64 = process.read_line().parse()?;
         ensure!((before_ns..=now_ns()).contains(&its_ns), "the {name} client reads another clock than the runner");
         self.process = Some(process);
@@ -96,7 +115,7 @@ impl Member {
 
     /// Fails if its process had ended by itself.
     pub fn kill(&mut self) -> Result<()> {
-        self.process.take().map_or(Ok(()), |mut process| kill(&mut process, self.kind.name()))
+        self.process.take().map_or(Ok(()), |mut process| kill(&mut process, &self.seat.name()))
     }
 
     /// Whether a write that it began after this time has been committed.

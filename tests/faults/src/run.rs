@@ -1,10 +1,11 @@
 //! One run: start everything, deal faults from shuffled decks, heal, and read everything back.
 //!
-//! `run.log` tells the checker what to expect and what happened, in lines of `TIME client KIND`,
+//! `run.log` tells the checker what to expect and what happened, in lines of `TIME client NAME`,
 //! and of `TIME planned`, `began` or `healed`, then `FAULT TARGET`.
 
 use std::fs::{self, File};
 use std::io::Write;
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::{fmt, thread};
 
@@ -18,11 +19,20 @@ use crate::client::native::Native;
 use crate::client::{Items, round_key};
 use crate::fault::{Fault, kill};
 use crate::history::{Operation, Recorder, now_ns};
-use crate::member::{Kind, Member, Planner};
+use crate::member::{Kind, Member, Planner, Seat};
 use crate::plan::{BLOCKS, COMPONENT, KEYS_PER_ROUND, PROPERTY, ROUND_MS};
+use crate::relay::{Place, Relay};
 use crate::server::{LEASE, Server};
 
-const CLIENTS: [Kind; 4] = [Kind::Rust, Kind::Rust, Kind::Java, Kind::Http];
+/// The bounded view has room for fewer items than a round uses, so it evicts all the time.
+const SEATS: [Seat; 6] = [
+    Seat { kind: Kind::Rust, place: Place::Server, capacity: None },
+    Seat { kind: Kind::Java, place: Place::Server, capacity: None },
+    Seat { kind: Kind::Http, place: Place::Server, capacity: None },
+    Seat { kind: Kind::Rust, place: Place::Relay, capacity: Some(4) },
+    Seat { kind: Kind::Http, place: Place::Relay, capacity: None },
+    Seat { kind: Kind::Rust, place: Place::Chain, capacity: None },
+];
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -40,7 +50,7 @@ pub struct Options {
     pub folder: PathBuf,
     /// The `flecc` command
     #[arg(long)]
-    server: PathBuf,
+    pub server: PathBuf,
     /// The `java` command
     #[arg(long)]
     pub java: PathBuf,
@@ -55,6 +65,7 @@ pub struct Run<'a> {
     pub planner: Planner,
     pub members: Vec<Member>,
     pub server: Server,
+    pub relays: Vec<Relay>,
     /// Where links go while there is no server, whose port another program could take.
     dead_end: Proxy,
     log: File,
@@ -90,10 +101,17 @@ impl<'a> Run<'a> {
         dead_end.cut();
         let mut random = Rng::with_seed(options.seed);
         let mut planner = Planner { random: random.fork(), workers: 0 };
-        let mut members = Vec::from(CLIENTS.map(|kind| Member::new(kind, server.address)));
+        let near = Relay::start(options, Place::Relay, server.address)?;
+        let chained = Relay::start(options, Place::Chain, near.server.address)?;
+        let address_of = |place| match place {
+            Place::Server => server.address,
+            Place::Relay => near.server.address,
+            Place::Chain => chained.server.address,
+        };
+        let mut members = Vec::from(SEATS.map(|seat| Member::new(seat, address_of(seat.place))));
         members.iter_mut().try_for_each(|member| member.start(options, &mut planner))?;
-        let mut run = Self { options, random, planner, members, server, dead_end, log };
-        Kind::ALL.iter().try_for_each(|kind| run.note(format_args!("client {}", kind.name())))?;
+        let mut run = Self { options, random, planner, members, server, relays: vec![near, chained], dead_end, log };
+        SEATS.iter().try_for_each(|seat| run.note(format_args!("client {}", seat.name())))?;
         Fault::all().iter().try_for_each(|fault| run.note(format_args!("planned {fault}")))?;
         run.await_commits()?;
         Ok(run)
@@ -114,7 +132,7 @@ impl<'a> Run<'a> {
             while !member.has_committed_since(since_ns)? {
                 if u128::try_from(now_ns() - since_ns)? > PATIENCE.as_nanos() {
                     member.kill()?;
-                    bail!("a {} client runs, but has committed nothing for {PATIENCE:?}", member.kind.name());
+                    bail!("a {} client runs, but has committed nothing for {PATIENCE:?}", member.seat.name());
                 }
                 thread::sleep(LEASE / 20);
             }
@@ -124,7 +142,7 @@ impl<'a> Run<'a> {
 
     /// Stops the server with SIGKILL, or `gently` with SIGTERM, and starts it on the same data.
     pub fn restart_server(&mut self, gently: bool) -> Result<()> {
-        self.members.iter().for_each(|member| member.proxy.redirect(self.dead_end.address()));
+        self.redirect(Place::Server, None);
         if gently {
             self.server.process.terminate();
             let status = self.server.process.wait();
@@ -133,15 +151,23 @@ impl<'a> Run<'a> {
             kill(&mut self.server.process, "server")?;
         }
         self.server = Server::start(&self.options.server, &self.options.folder)?;
-        self.members.iter().for_each(|member| member.proxy.redirect(self.server.address));
+        self.redirect(Place::Server, Some(self.server.address));
         Ok(())
+    }
+
+    /// Says where the process at `place` now listens, if anywhere, to the proxies that lead to it.
+    pub fn redirect(&self, place: Place, address: Option<SocketAddr>) {
+        let clients = self.members.iter().filter(|member| member.seat.place == place).map(|member| &member.proxy);
+        let relays = self.relays.iter().filter(|relay| relay.place.above() == Some(place)).map(|relay| &relay.uplink);
+        clients.chain(relays).for_each(|proxy| proxy.redirect(address.unwrap_or(self.dead_end.address())));
     }
 
     /// Kills everything, so that the final read sees only what the data folder has.
     fn finish(mut self, start_ns: i64) -> Result<()> {
         self.members.iter_mut().try_for_each(Member::kill)?;
+        self.relays.iter_mut().try_for_each(Relay::kill)?;
         self.restart_server(false)?;
-        let reader = Native::connect(&self.server.url());
+        let reader = Native::connect(&self.server.url(), None);
         let mut recorder = Recorder::create(&self.options.folder.join("final-0.history"))?;
         let rounds = round_key(start_ns, ROUND_MS)..=round_key(now_ns(), ROUND_MS);
         for first_key in rounds.step_by(KEYS_PER_ROUND.try_into()?) {
@@ -150,7 +176,7 @@ impl<'a> Run<'a> {
                 ensure!(recorder.record(&read, || None, || reader.perform(&read))?, "the final `{read}` failed");
             }
         }
-        for name in Kind::ALL.map(Kind::name).into_iter().chain(["server"]) {
+        for name in SEATS.map(Seat::name).into_iter().chain(Place::ALL.map(|place| place.name().into())) {
             let log = fs::read_to_string(self.options.folder.join(format!("{name}.log")))?;
             ensure!(!log.contains("panicked"), "{name}.log tells of a panic");
         }

@@ -36,7 +36,12 @@ impl Server {
         let mut command = Command::new("sh");
         command.args(["-c", r#"trap '' XFSZ; exec "$0" "$@""#]).arg(program);
         command.args(["serve", "--listen", "127.0.0.1:0", "--lease", &format!("{}ms", LEASE.as_millis())]);
-        let mut process = Process::start(command.arg("--data-dir").arg(folder.join("data")).stderr(log_writer));
+        Self::listen(command.arg("--data-dir").arg(folder.join("data")).stderr(log_writer))
+    }
+
+    /// Starts a server or a relay, and returns once it listens.
+    pub fn listen(command: &mut Command) -> Result<Self> {
+        let mut process = Process::start(command);
         let line = process.read_line();
         let address = line.rsplit('/').next().and_then(|address| address.parse().ok());
         Ok(Self { process, address: address.with_context(|| format!("the server said {line:?}"))? })

@@ -33,7 +33,7 @@ pub struct Directory(Arc<Shared>);
 
 fn delta(Fetch { scope, missing, .. }: Fetch) -> Delta {
     let item = Item::new(Address::new(PROPERTY, "x"), 1, Value::parse("7").ok());
-    Delta { scope, complete: missing, items: vec![item], version: 1 }
+    Delta { scope, complete: missing, items: vec![item], version: 1, ..Delta::default() }
 }
 
 impl Directory {
@@ -77,7 +77,15 @@ impl Directory {
             }
             FromView::Acquire { request, fetch, access, .. } => {
                 let (scope, number) = (fetch.scope.clone(), self.0.grants.fetch_add(1, Relaxed) + 1);
-                Some(ToView::Granted { request, scope, access, number, delta: Some(delta(fetch)), unanswered: 0 })
+                Some(ToView::Granted {
+                    request,
+                    scope,
+                    access,
+                    number,
+                    delta: Some(delta(fetch)),
+                    unanswered: 0,
+                    waited: false,
+                })
             }
             _ => None,
         }

@@ -156,6 +156,11 @@ fn a_stamp_that_recurs_gives_a_stale_read() {
 }
 
 #[test]
+fn a_withdrawal_that_does_not_mark_its_stripe_gives_a_stale_read() {
+    assert_stale(Reader::Entry, Ending::Recall, Flaw::StripeUnmarked);
+}
+
+#[test]
 fn remembering_a_stamp_taken_outside_the_lock_gives_a_stale_read() {
     assert_stale(Reader::NewHandle, Ending::Recall, Flaw::StampOutsideLock);
 }

@@ -27,6 +27,8 @@ pub enum Flaw {
     NoBlankStamp,
     /// A new state takes the stamp of an earlier one.
     StampRecurs,
+    /// A withdrawal retires the stamp, but leaves no mark on its stripe.
+    StripeUnmarked,
     /// The driver sends a step's messages before it publishes to the gate.
     SendBeforePublish,
     /// A reader lets go of the machine before it takes the stamp that it will remember.

@@ -7,6 +7,7 @@ use flecc_protocol::Time;
 
 use super::{Flaw, explore, spawn};
 use crate::driver::Gate;
+use crate::machine::Stripes;
 
 const PAST: Time = Time(10);
 const NOW: Time = Time(50);
@@ -24,16 +25,16 @@ enum Sight {
 fn sights(flaw: Option<Flaw>) -> BTreeSet<Sight> {
     explore("pairing", flaw, || {
         let gate = Arc::new(Gate::default());
-        gate.publish(PAST, true);
+        gate.publish(PAST, true, Stripes::default());
         let shared = gate.clone();
         let reader = spawn(move || match shared.check_with(|| NOW) {
             None => Sight::Refused,
             Some(stamp) if stamp.is_whole() => Sight::Lapsed,
             Some(_) => Sight::Running,
         });
-        gate.publish(FUTURE, false);
-        gate.publish(PAST, true);
-        gate.publish(Time::NEVER, false);
+        gate.publish(FUTURE, false, Stripes::default());
+        gate.publish(PAST, true, Stripes::default());
+        gate.publish(Time::NEVER, false, Stripes::default());
         vec![reader.join().unwrap()]
     })
 }

@@ -26,6 +26,29 @@ fn a_declaration_is_safe_to_repeat_and_can_grow_but_not_shrink() {
 }
 
 #[test]
+fn links_are_declared_checked_and_replaced() {
+    let shop = Shop::new();
+    let with = |link: Value| {
+        let mut declared = declaration();
+        declared["links"] = json!([link]);
+        declared
+    };
+    let link = json!({"property": "stock", "field": "about.notes", "target": "notes"});
+    assert_eq!(shop.put(SHOP, with(link.clone())).expect(200)["links"], json!([link]));
+    for bad in [
+        json!({"property": "stock", "field": "next", "target": "nowhere"}),
+        json!({"property": "stock", "field": "", "target": "stock"}),
+        json!({"property": "stock", "field": "next"}),
+        json!(["stock", "next", "stock"]),
+    ] {
+        shop.put(SHOP, with(bad)).problem(400, "invalid_input");
+    }
+    assert_eq!(shop.get(SHOP).expect(200)["links"], json!([link]));
+    shop.put(SHOP, declaration()).expect(200);
+    assert_eq!(shop.get(SHOP).expect(200).get("links"), None);
+}
+
+#[test]
 fn conflicts_list_hosted_and_native_views_but_not_the_servers_own() {
     let shop = Shop::new();
     let mut declared = declaration();

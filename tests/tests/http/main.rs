@@ -1,6 +1,7 @@
 //! The HTTP API as curl meets it: bare requests on sockets, beside native views.
 
 mod agents;
+mod calls;
 mod components;
 mod events;
 mod failures;

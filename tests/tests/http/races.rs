@@ -61,3 +61,23 @@ fn a_restore_reaches_a_stream_without_a_pull_trigger() {
     events.expect("resync");
     assert_eq!(entries(&events.expect("changes").data), [(1, json!(1))]);
 }
+
+#[test]
+fn items_follow_a_restore_that_changes_the_type_of_their_keys() {
+    let backup_with = |key_type: &str| {
+        let (other, mut backup) = (Shop::bare(|_, _| {}), Vec::new());
+        other.put(SHOP, json!({"properties": {"stock": {"key": key_type}}})).expect(201);
+        other.site.directory.back_up(&mut backup).unwrap();
+        backup
+    };
+    let shop = Shop::new();
+    shop.put(&stock(1), 1).expect(200);
+    for (key_type, key, stored) in [("string", "a", json!("a")), ("integer", "7", json!(7))] {
+        shop.site.directory.restore(&backup_with(key_type)[..], Existing::Overwrite).unwrap();
+        let item = format!("{SHOP}/items/stock/{key}");
+        // The server's own client hears of the restore a moment later.
+        eventually("the key is taken", || shop.put(&item, 2).status == 200);
+        assert_eq!(shop.get(&item).expect(200)["key"], stored);
+    }
+    shop.put(&format!("{SHOP}/items/stock/a"), 2).problem(400, "wrong_key_type");
+}

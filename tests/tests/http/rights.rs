@@ -4,6 +4,7 @@ use flecc::PropertySet;
 use flecc_http::{Level, Rights, Token};
 use serde_json::{Value, json};
 
+use crate::calls::{take, with_operations};
 use crate::support::*;
 use crate::wire::Http;
 
@@ -34,6 +35,25 @@ fn guarded() -> Shop {
 
 fn own_part() -> Value {
     json!({"properties": {"stock": {"min": 1, "max": 9}}})
+}
+
+#[test]
+fn a_call_needs_the_right_to_write_its_scope() {
+    let shop = guarded();
+    let admin = bearer(&shop, "admin");
+    admin.put(SHOP, with_operations()).expect(200);
+    [1, 10].into_iter().for_each(|key| _ = admin.put(&stock(key), 5).expect(200));
+    for (name, key) in [("stranger", 1), ("reader", 1), ("ill-typed", 1), ("confined", 10)] {
+        take(&bearer(&shop, name), SHOP, key, 1).problem(403, "forbidden");
+    }
+    let reader = bearer(&shop, "reader");
+    take(&reader, &reader.view("weak"), 1, 1).problem(403, "forbidden");
+    let connect =
+        |name| flecc::blocking::Client::builder(&shop.site.server.url()).token(secret(name)).connect().unwrap();
+    let refused = native(&connect("reader"), flecc::Commit::Durable).call::<i64>("take", 1, 1);
+    assert_eq!(refused.unwrap_err().kind(), flecc::ErrorKind::Forbidden);
+    assert_eq!(take(&bearer(&shop, "confined"), SHOP, 1, 1).expect(200)["result"], 4);
+    assert_eq!(native(&connect("writer"), flecc::Commit::Durable).call("take", 10, 1), Ok(4));
 }
 
 #[test]

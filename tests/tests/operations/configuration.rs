@@ -48,7 +48,7 @@ fn the_security_pages_settings_work() {
 }
 
 #[test]
-fn the_server_pages_component_has_its_policies_and_static_map() {
+fn the_server_pages_component_has_its_policies_operations_and_static_map() {
     let folder = configured(examples(include_str!("../../../docs/server.md")));
     let served = Served::start(&mut serve(folder.path()));
     let client = Client::connect(&served.url).unwrap();
@@ -58,6 +58,9 @@ fn the_server_pages_component_has_its_policies_and_static_map() {
     assert_eq!(client.conflicts("airline").unwrap().static_map[0][1], StaticConflict::Always);
     seats.insert(1, -1).unwrap();
     assert!(seats.push().unwrap_err().to_string().contains("oversold"));
+    seats.insert(1, 3).unwrap();
+    assert_eq!(seats.call("reserve", 1, 2), Ok(1));
+    assert!(seats.call::<i64>("reserve", 1, 2).unwrap_err().to_string().contains("guard"));
 }
 
 #[test]

@@ -26,12 +26,22 @@ fn flight(key: i64) -> PropertySet {
 }
 
 fn fetch(scope: PropertySet) -> Fetch {
-    Fetch { missing: scope.clone(), scope, since: 0, limit: None }
+    Fetch { missing: scope.clone(), scope, since: 0, ..Fetch::default() }
 }
 
 fn push(key: i64, value: &str) -> Push {
     let change = Change { address: Address::new("flights", key), base: None, value: Value::encode(value).ok() };
-    Push { sequence: 1, settled_below: 1, fence: None, resent: None, changes: vec![change], key: None, as_of: None }
+    Push {
+        sequence: 1,
+        settled_below: 1,
+        fence: None,
+        resent: None,
+        changes: vec![change],
+        key: None,
+        as_of: None,
+        call: None,
+        relayed: None,
+    }
 }
 
 impl Peer {
@@ -197,7 +207,9 @@ fn another_token_that_claims_a_clients_id_cannot_touch_its_connection_view_or_gr
     let mut other = Peer::hello(&site, "confined", 2).unwrap();
     assert_eq!(other.pull(10, false).unwrap_err().kind(), ErrorKind::Closed);
     let release = FromView::Release { scope: flight(10), keep_read: false, grants_seen: u64::MAX, recall: Some(1) };
-    for message in [release, FromView::Cancel { request: 3 }, FromView::Gathered { gather: 1 }, FromView::Close] {
+    for message in
+        [release, FromView::Cancel { request: 3 }, FromView::Gathered { gather: 1, unanswered: 0 }, FromView::Close]
+    {
         other.send(ToDirectory::View(1, message));
     }
     assert_eq!(other.exchange(ToDirectory::Goodbye).unwrap_err().kind(), ErrorKind::Closed);
@@ -210,7 +222,9 @@ fn another_token_that_claims_a_clients_id_cannot_touch_its_connection_view_or_gr
 fn another_token_that_claims_a_push_id_neither_reads_nor_settles_its_record() {
     let site = Guarded::with_tokens();
     let mut author = joined(&site, "writer").unwrap();
-    let committed = author.view(FromView::Push(push(10, "first"))).unwrap();
+    let first = author.view(FromView::Push(push(10, "first"))).unwrap();
+    let ToClient::View(view, ToView::Outcome { sequence, outcome }) = first else { panic!("{first:?}") };
+    let committed = ToClient::View(view, ToView::Outcome { sequence, outcome: outcome.repeated() });
 
     let mut other = joined(&site, "confined").unwrap();
     assert_eq!(other.resend(push(10, "second")).unwrap_err().kind(), ErrorKind::OutOfScope);

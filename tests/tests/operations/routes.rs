@@ -25,6 +25,8 @@ const WRITE: &str = r#"{"access": "write"}"#;
 const LOCK_OUTSIDE: &str = r#"{"access": "write", "scope": {"flights": {"values": [10]}}}"#;
 const CHANGE: &str = r#"{"changes": [{"property": "flights", "key": 2, "value": 1}]}"#;
 const CHANGE_OUTSIDE: &str = r#"{"changes": [{"property": "flights", "key": 10, "value": 1}]}"#;
+const CALL: &str = r#"{"scope": {"flights": {"values": [1]}}, "arguments": 1}"#;
+const FAR_CALL: &str = r#"{"scope": {"flights": {"values": [10]}}, "arguments": 1}"#;
 
 /// A route, the `{key}` to use, a body, and the status for each of the tokens.
 #[rustfmt::skip]
@@ -42,6 +44,8 @@ const ROWS: &[(&str, i64, &str, &str)] = &[
     ("PUT /v1/components/{component}/items/{property}/{key}", 10, "1",           "401 401 403 403 403 403 200 200 403 200"),
     ("DELETE /v1/components/{component}/items/{property}/{key}", 1, "",          "401 401 403 403 200 403 200 200 403 200"),
     ("DELETE /v1/components/{component}/items/{property}/{key}", 10, "",         "401 401 403 403 403 403 200 200 403 200"),
+    ("POST /v1/components/{component}/operations/{operation}", 0, CALL,          "401 401 403 403 200 403 200 200 403 200"),
+    ("POST /v1/components/{component}/operations/{operation}", 0, FAR_CALL,      "401 401 403 403 403 403 200 200 403 200"),
     ("POST /v1/components/{component}/views", 0, VIEW,                           "401 401 403 201 201 201 201 201 201 201"),
     ("POST /v1/components/{component}/views", 0, WIDE_VIEW,                      "401 401 403 403 403 201 201 201 201 201"),
     ("POST /v1/components/{component}/views", 0, AUDITOR,                        "401 401 403 403 403 201 201 201 201 201"),
@@ -53,6 +57,8 @@ const ROWS: &[(&str, i64, &str, &str)] = &[
     ("POST /v1/views/{id}/pull", 0, "{}",                                        "401 401 404 200 200 200 200 200 200 200"),
     ("POST /v1/views/{id}/push", 0, CHANGE,                                      "401 401 404 403 200 403 200 200 403 200"),
     ("POST /v1/views/{id}/push", 0, CHANGE_OUTSIDE,                              "401 401 404 403 403 403 409 409 403 409"),
+    ("POST /v1/views/{id}/operations/{operation}", 0, CALL,                      "401 401 404 403 200 403 200 200 403 200"),
+    ("POST /v1/views/{id}/operations/{operation}", 0, FAR_CALL,                  "401 401 404 403 403 403 200 200 403 200"),
     ("POST /v1/views/{id}/sections", 0, READ,                                    "401 401 404 201 201 201 201 201 201 201"),
     ("POST /v1/views/{id}/sections", 0, WRITE,                                   "401 401 404 403 201 403 201 201 403 201"),
     ("POST /v1/views/{id}/sections", 0, LOCK_OUTSIDE,                            "401 401 404 403 403 403 201 201 403 201"),
@@ -60,6 +66,7 @@ const ROWS: &[(&str, i64, &str, &str)] = &[
     ("POST /v1/sections/{id}/commit", 0, CHANGE_OUTSIDE,                         "401 401 404 403 403 403 200 200 403 200"),
     ("POST /v1/sections/{id}/renew", 0, "",                                      "401 401 404 200 200 200 200 200 200 200"),
     ("DELETE /v1/sections/{id}", 0, "",                                          "401 401 404 204 204 204 204 204 204 204"),
+    ("GET /v1/token", 0, "",                                                     "401 401 200 200 200 200 200 200 200 200"),
     ("GET /v1/admin/status", 0, "",                                              "401 401 200 200 200 200 200 200 200 200"),
     ("GET /v1/admin/components/{component}/views", 0, "",                        "401 401 403 403 403 403 403 200 403 200"),
     ("GET /v1/admin/components/{component}/export/{property}", 0, "",            "401 401 403 200 200 200 200 200 200 200"),
@@ -90,7 +97,7 @@ fn attempt(site: &Guarded, (route, key, body): (&str, i64, &str), token: &str, o
         false => view.clone(),
     };
     let parts = [("{component}", "airline"), ("{property}", "flights"), ("{key}", &key.to_string()), ("{id}", &id)];
-    let line = parts.iter().fold(route.to_owned(), |line, (name, value)| line.replace(name, value));
+    let line = parts.iter().fold(route.replace("{operation}", "swap"), |line, (name, value)| line.replace(name, value));
     let commits = site.directory.statistics().commits;
     let reply = if token == "none" { site.http() } else { site.http().token(token) }.send(&line, body);
     assert!(reply.status < 400 || site.directory.statistics().commits == commits, "{route} by {token} has written");

@@ -43,6 +43,7 @@ pub fn tokens() -> Vec<Token> {
 
 pub fn airline() -> ComponentSpec {
     (ComponentSpec::new().property("flights", KeyType::Integer))
+        .operation("swap", "let old = item; item = args; old")
         .static_conflict("agent", "auditor", StaticConflict::Always)
         .static_conflict("agent", "browser", StaticConflict::Never)
 }

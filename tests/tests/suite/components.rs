@@ -48,7 +48,7 @@ fn a_script_adds_up_concurrent_changes_and_guards_its_invariant() {
 
 /// Keeps balances in round tens, and refuses a debt.
 #[derive(Default)]
-struct Vault(BTreeMap<i64, i64>);
+pub struct Vault(BTreeMap<i64, i64>);
 
 impl Component for Vault {
     fn extract(&mut self, _: &PropertySet, image: &mut Image) -> Result<(), HookError> {

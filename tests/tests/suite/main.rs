@@ -2,11 +2,14 @@
 
 mod allocation;
 mod asynchronous;
+mod bounded;
+mod calls;
 mod components;
 mod conflicts;
 mod crashes;
 mod deferred;
 mod errors;
+mod gate;
 mod hooks;
 mod live_changes;
 mod pitfalls;

@@ -38,6 +38,35 @@ fn a_durable_commit_on_a_held_grant_is_one_push_and_one_outcome() {
 }
 
 #[test]
+fn a_grant_that_bounces_between_writers_goes_back_with_the_commit_until_one_is_left_alone() {
+    let site = bank();
+    let clients = [site.remote(), site.remote()];
+    let views = [map(strong(&clients[0])), map(strong(&clients[1]))];
+    let write = |turn: usize| _ = views[turn % 2].update(1, increment).unwrap();
+    (0..6).for_each(write);
+    let recalls = site.directory.statistics().recalls;
+    for turn in 6..20 {
+        assert_eq!(traffic(&clients[turn % 2], || write(turn)), (3, 2), "a request, a push and a release");
+    }
+    assert_eq!(site.directory.statistics().recalls, recalls);
+    assert_eq!(traffic(&clients[1], || write(1)), (2, 2), "it asks once more, and keeps the grant");
+    assert_eq!(traffic(&clients[1], || write(1)), (1, 1));
+    assert_eq!(views[0].get(&1).unwrap(), Some(22));
+}
+
+#[test]
+fn a_writer_whom_readers_keep_recalling_keeps_only_the_right_to_read() {
+    let site = bank();
+    let (writing, reading) = (site.remote(), site.remote());
+    let (writer, reader) = (map(strong(&writing)), map(strong(&reading)));
+    for round in 1..10 {
+        writer.update(1, increment).unwrap();
+        let read = || assert_eq!((writer.get(&1).unwrap(), reader.get(&1).unwrap()), (Some(round), Some(round)));
+        assert_eq!(traffic(&writing, read), if round <= 2 { (1, 1) } else { (0, 0) }, "round {round}");
+    }
+}
+
+#[test]
 fn a_write_reaches_no_view_that_does_not_conflict() {
     let site = bank();
     let (apart, near) = (site.remote(), site.remote());

@@ -122,6 +122,7 @@ fn a_bad_trigger_is_refused_with_its_cause_and_the_old_ones_stay() {
         ("total = 1", "total = 1"),
         ("loop {}", "loop"),
         ("while true {}", "while"),
+        ("[1, 2].all(|n| n > 0)", "'|'"),
     ];
     for (source, cause) in cases {
         fails(view.set_triggers(Triggers::new().push(source)), ErrorKind::Script, cause);

@@ -3,18 +3,16 @@
 //! The only argument is the smaller number of rows; the larger is ten times that. The server and
 //! the importer are processes of their own: this program, started with the command's arguments.
 
-use std::error::Error;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::path::Path;
-use std::process::{Child, Command, ExitCode, Stdio};
+use std::process::ExitCode;
 use std::time::Instant;
 
 use flecc::blocking::Client;
 use flecc::{ComponentSpec, KeyType};
-use flecc_benchmarks::Targets;
-
-type Result<T> = std::result::Result<T, Box<dyn Error>>;
+use flecc_benchmarks::process::{Process, peak_mib, this_program};
+use flecc_benchmarks::{Result, Targets};
 
 const ROWS: u64 = 100_000;
 const RUNS: usize = 3;
@@ -25,27 +23,6 @@ struct Measured {
     seconds: f64,
     importer_mib: f64,
     server_mib: f64,
-}
-
-struct Server(Child);
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = self.0.kill().and_then(|()| self.0.wait());
-    }
-}
-
-fn flecc(folder: &Path, arguments: &[&str]) -> Result<Command> {
-    let mut command = Command::new(std::env::current_exe()?);
-    command.args(arguments).current_dir(folder).env_clear().stdout(Stdio::piped()).stderr(Stdio::inherit());
-    Ok(command)
-}
-
-/// The most that a process has had in memory, as Linux tells it.
-fn peak_mib(process: u32) -> Result<f64> {
-    let status = fs::read_to_string(format!("/proc/{process}/status"))?;
-    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("the kernel tells no peak memory")?;
-    Ok(peak.trim_end_matches("kB").trim().parse::<f64>()? / 1024.0)
 }
 
 /// The keys are scattered, so that no batch is one interval and the store gets them in no order.
@@ -64,16 +41,16 @@ fn import(rows: u64) -> Result<Measured> {
     let folder = tempfile::tempdir()?;
     let folder = folder.path();
     write_rows(&folder.join("rows.csv"), rows)?;
-    let mut server = Server(flecc(folder, &["serve", "--listen", "127.0.0.1:0", "--log", "warn"])?.spawn()?);
-    let line = BufReader::new(server.0.stdout.take().ok_or("no output")?).lines().next().ok_or("no server")??;
-    let url = line.trim_start_matches("listening on ");
+    let (server, url) = Process::serve(folder, &[])?;
+    let url = url.as_str();
     Client::connect(url)?.define("airline", ComponentSpec::new().property("flights", KeyType::Integer))?;
 
     let started = Instant::now();
-    let output = flecc(folder, &["import", "airline", "flights", "rows.csv", "--quiet", "--server", url])?.output()?;
-    let (seconds, server_mib) = (started.elapsed().as_secs_f64(), peak_mib(server.0.id())?);
+    let output =
+        this_program(folder, &["import", "airline", "flights", "rows.csv", "--quiet", "--server", url])?.output()?;
+    let (seconds, server_mib) = (started.elapsed().as_secs_f64(), peak_mib(server.id())?);
 
-    let mut export = flecc(folder, &["export", "airline", "flights", "--quiet", "--server", url])?.spawn()?;
+    let mut export = this_program(folder, &["export", "airline", "flights", "--quiet", "--server", url])?.spawn()?;
     let stored = BufReader::new(export.stdout.take().ok_or("no output")?).lines().count() as u64;
     if !(output.status.success() && export.wait()?.success() && stored == rows) {
         return Err(format!("the import of {rows} rows left {stored} items").into());

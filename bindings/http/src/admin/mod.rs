@@ -1,7 +1,9 @@
 //! The routes for operators, which the `flecc` command uses: status, views, export, backup and restore.
+//! Relays use one more, which describes a token.
 
 mod archive;
 mod status;
+mod token;
 mod transfer;
 mod views;
 
@@ -10,11 +12,12 @@ use actix_web::{Route, web};
 use flecc_protocol::{Error, ErrorKind, Result};
 use utoipa::{Modify, OpenApi};
 
+pub(crate) use self::token::{TOKEN_PATH, TokenJson};
 use crate::api::add_resource;
 
 /// This part of the OpenAPI document.
 #[derive(OpenApi)]
-#[openapi(paths(status::get_status, views::list_views, archive::export, archive::back_up, archive::restore), modifiers(&ParameterLists))]
+#[openapi(paths(token::get_token, status::get_status, views::list_views, archive::export, archive::back_up, archive::restore), modifiers(&ParameterLists))]
 pub(crate) struct Specification;
 
 /// Gives every operation a list of parameters, to which the whole document adds its own.
@@ -31,7 +34,8 @@ impl Modify for ParameterLists {
 pub(crate) fn routes(config: &mut web::ServiceConfig) {
     let mut add = |path, method, route| add_resource(config, path, vec![(method, route)]);
     let (get, to) = (&Method::GET, Route::new);
-    add("/v1/admin/status", get, to().to(status::get_status));
+    add(TOKEN_PATH, get, to().to(token::get_token));
+    add(status::STATUS_PATH, get, to().to(status::get_status));
     add("/v1/admin/components/{component}/views", get, to().to(views::list_views));
     add("/v1/admin/components/{component}/export/{property}", get, to().to(archive::export));
     add("/v1/admin/backup", get, to().to(archive::back_up));

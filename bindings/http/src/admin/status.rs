@@ -2,24 +2,31 @@
 
 use std::collections::BTreeMap;
 
-use actix_web::web;
+use actix_web::{HttpRequest, web};
 use flecc_directory::{ComponentReport, Directory};
 use flecc_protocol::{Level, PropertySet, Result, Rights};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::blocking;
 use crate::api::PropertySetSchema;
-use crate::auth::Caller;
+use crate::auth::{Caller, presented};
 use crate::problem::Problem;
+use crate::relay;
 use crate::server::Endpoint;
+use crate::token::check_secret;
+
+pub(super) const STATUS_PATH: &str = "/v1/admin/status";
 
 /// The server, and the components on which the token has rights.
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 pub(super) struct ServerStatus {
-    version: &'static str,
-    /// False once a write to the data folder has failed.
+    version: String,
+    /// False once a write to the data folder has failed, and while a relay is cut off.
     ready: bool,
+    /// If this is a relay, the URL of the directory above.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    upstream: Option<String>,
     /// Whether the token has admin rights on all components.
     admin: bool,
     limits: ItemLimits,
@@ -27,14 +34,14 @@ pub(super) struct ServerStatus {
 }
 
 /// The limits on one item.
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 struct ItemLimits {
     key_bytes: usize,
     value_bytes: usize,
     json_depth: usize,
 }
 
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema)]
 struct ComponentStatus {
     name: String,
     /// Whether an application owns its data, and not the built-in store.
@@ -52,7 +59,7 @@ struct ComponentStatus {
     views: Option<ViewCounts>,
 }
 
-#[derive(Serialize, ToSchema)]
+#[derive(Serialize, Deserialize, ToSchema, Default)]
 struct ViewCounts {
     strong: usize,
     weak: usize,
@@ -73,12 +80,13 @@ fn describe(directory: &Directory, report: &ComponentReport, rights: &Rights) ->
 }
 
 fn gather(directory: &Directory, caller: &Caller) -> Result<ServerStatus> {
-    let (reports, limits) = (directory.components()?, &directory.settings().limits);
+    let (reports, limits) = (directory.components()?, directory.terms().limits.clone());
     let known =
         reports.iter().filter_map(|report| Some(describe(directory, report, caller.rights(&report.name).ok()?)));
     Ok(ServerStatus {
-        version: env!("CARGO_PKG_VERSION"),
-        ready: directory.is_serving(),
+        version: env!("CARGO_PKG_VERSION").into(),
+        ready: directory.is_serving() && !relay::is_cut_off(directory),
+        upstream: directory.upstream().map(|upstream| upstream.url().into()),
         admin: caller.is_admin_of_everything(),
         limits: ItemLimits {
             key_bytes: limits.key_bytes,
@@ -89,6 +97,19 @@ fn gather(directory: &Directory, caller: &Caller) -> Result<ServerStatus> {
     })
 }
 
+impl ServerStatus {
+    /// A relay's status: all components of the directory above, with the relay's own views. Without
+    /// an answer from there, it knows only the components that its clients have used.
+    fn below(self, above: Option<Self>) -> Self {
+        let Some(mut above) = above else { return Self { ready: false, ..self } };
+        let mut own: BTreeMap<_, _> = self.components.into_iter().map(|own| (own.name, own.views)).collect();
+        for component in above.components.iter_mut().filter(|component| component.views.is_some()) {
+            component.views = Some(own.remove(&component.name).flatten().unwrap_or_default());
+        }
+        Self { version: self.version, ready: self.ready && above.ready, upstream: self.upstream, ..above }
+    }
+}
+
 /// Describe the server
 ///
 /// Any token may ask, and learns only of what it has rights on.
@@ -97,7 +118,13 @@ fn gather(directory: &Directory, caller: &Caller) -> Result<ServerStatus> {
 pub(super) async fn get_status(
     caller: Caller,
     endpoint: web::Data<Endpoint>,
+    request: HttpRequest,
 ) -> Result<web::Json<ServerStatus>, Problem> {
     let directory = endpoint.directory.clone();
-    Ok(web::Json(blocking(move || gather(&directory, &caller)).await?))
+    let status = blocking(move || gather(&directory, &caller)).await?;
+    if status.upstream.is_none() {
+        return Ok(web::Json(status));
+    }
+    let secret = presented(&request).ok().filter(|secret| check_secret(secret).is_ok());
+    Ok(web::Json(status.below(relay::ask_above(&endpoint.directory, STATUS_PATH, secret.as_deref()).await)))
 }

@@ -16,13 +16,19 @@ use super::{Host, Reply};
 use crate::auth::Caller;
 use crate::problem::Problem;
 
-/// A component's properties and its static map.
+/// A component's properties, its operations, its links and its static map.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(example = json!({"properties": {"flights": {"key": "integer", "merge": "reject"}}}))]
 pub(super) struct Declaration {
     #[schema(value_type = BTreeMap<String, Property>)]
     properties: BTreeMap<Name, Object<Property>>,
+    #[serde(default)]
+    #[schema(value_type = BTreeMap<String, Operation>)]
+    operations: BTreeMap<Name, Object<Operation>>,
+    #[serde(default)]
+    #[schema(value_type = Vec<Link>)]
+    links: Vec<Object<Link>>,
     #[serde(default)]
     #[schema(value_type = Vec<StaticEntrySchema>)]
     static_conflicts: Vec<(Name, Name, i8)>,
@@ -34,6 +40,31 @@ pub(super) struct Property {
     key: KeyTypeJson,
     /// The default is `reject`.
     merge: Option<Merge>,
+}
+
+/// Rhai scripts over `args`, and either `item` and `key` or `items`.
+#[derive(Deserialize, Serialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({"guard": "item.free >= args.seats", "effect": "item.free -= args.seats; item.free"}))]
+pub(super) struct Operation {
+    /// If it is false or throws, the call is declined.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    guard: Option<String>,
+    /// It changes the items, and its value is the call's result.
+    effect: String,
+}
+
+/// A field whose value is the key of another item, or an array of such keys. Views can prefetch along it.
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({"property": "flights", "field": "onward", "target": "flights"}))]
+pub(super) struct Link {
+    /// The property whose values have the field.
+    property: String,
+    /// The field's name. Dots lead into nested objects, and through arrays of them.
+    field: String,
+    /// The property that the keys belong to.
+    target: String,
 }
 
 #[derive(Deserialize, Serialize, ToSchema)]
@@ -70,6 +101,12 @@ impl Declaration {
             };
             spec = spec.property_with_merge(name, key_type, policy);
         }
+        for (name, Object(Operation { guard, effect })) in self.operations {
+            spec = spec.operation_with_optional_guard(name, guard, effect);
+        }
+        for Object(Link { property, field, target }) in self.links {
+            spec = spec.link(property, field, target);
+        }
         let mut given = BTreeMap::new();
         for (index, (a, b, number)) in self.static_conflicts.into_iter().enumerate() {
             let refuse = |cause: String| invalid(format!("static_conflicts[{index}]: {cause}"));
@@ -103,7 +140,18 @@ fn declaration_json(spec: &ComponentSpec) -> serde_json::Value {
         (name, Property { key, merge: Some(merge) })
     });
     let static_conflicts: Vec<_> = spec.static_conflicts().map(|(a, b, entry)| (a, b, entry.number())).collect();
-    serde_json::json!({"properties": properties.collect::<BTreeMap<_, _>>(), "static_conflicts": static_conflicts})
+    let mut declaration =
+        serde_json::json!({"properties": properties.collect::<BTreeMap<_, _>>(), "static_conflicts": static_conflicts});
+    for (name, own) in spec.operations() {
+        let operation = Operation { guard: own.guard.clone(), effect: own.effect.clone() };
+        declaration["operations"][name.as_str()] = serde_json::json!(operation);
+    }
+    let links =
+        spec.links().map(|own| serde_json::json!({"property": own.property, "field": own.field, "target": own.target}));
+    if spec.links().next().is_some() {
+        declaration["links"] = links.collect();
+    }
+    declaration
 }
 
 /// Read a component's declaration
@@ -118,7 +166,7 @@ pub(super) async fn get_component(host: web::Data<Host>, caller: Caller, path: w
 /// Create a component, or change its declaration
 ///
 /// It is durable and safe to repeat. A property can be added, but neither removed nor given another
-/// type of key.
+/// type of key. Operations and links are replaced: one that is left out is removed.
 #[utoipa::path(put, path = "/v1/components/{component}", tag = "components", params(ComponentPath),
     request_body = Declaration,
     responses(
@@ -136,8 +184,7 @@ pub(super) async fn put_component(
     let spec = body::json::<Declaration>(&host, &request, payload).await?.into_spec()?;
     let _place = host.waiting_places.take()?;
     let _turn = host.declaring.lock().await;
-    let is_new =
-        host.directory().inspect(&component, |_| {}).is_err_and(|error| error.kind() == ErrorKind::UnknownComponent);
+    let is_new = host.inspect(&component, |_| ()).await.is_err_and(|error| error.kind() == ErrorKind::UnknownComponent);
     let (directory, declared) = (host.directory().clone(), declaration_json(&spec));
     let defined: Result<(), Error> =
         web::block(move || directory.define(component, spec)).await.map_err(|_| stopping())?;

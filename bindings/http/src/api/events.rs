@@ -222,8 +222,9 @@ pub(super) async fn listen(
     request: HttpRequest,
 ) -> Reply {
     let view = host.view(&caller, &path.id)?;
-    let events = stream::unfold(Listener::new(host, view, request), async |mut listener| {
-        listener.next().await.map(|event| (Ok::<_, Infallible>(event), listener))
+    let watch = host.callers().watch(&request, &caller);
+    let events = stream::unfold((Listener::new(host, view, request), watch), async |(mut listener, watch)| {
+        listener.next().await.map(|event| (Ok::<_, Infallible>(event), (listener, watch)))
     });
     let mut response = HttpResponse::Ok();
     response.content_type("text/event-stream").insert_header((header::CACHE_CONTROL, "no-store"));

@@ -1,11 +1,13 @@
 //! Pushes and commits: one group of changes each, applied once under an `Idempotency-Key`.
 
+use std::sync::Arc;
+
 use actix_web::http::StatusCode;
 use actix_web::{HttpRequest, HttpResponse, web};
 use flecc::driver::Refusal;
 use flecc::machine::Under;
-use flecc_protocol::message::PushKey;
-use flecc_protocol::{Change, ErrorKind, Item, Level, Name};
+use flecc_protocol::message::{Access, PushKey};
+use flecc_protocol::{Change, Error, ErrorKind, Item, Level, Name, PropertySet};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -63,11 +65,15 @@ async fn read_group(
         let checked = schema.check_address(address).and_then(|()| rights.check_item(Level::Write, address));
         checked.map_err(|error| blame(format!("changes[{index}]"), &error))?;
     }
-    let key = match request.headers().get(IDEMPOTENCY_KEY) {
-        Some(key) if key.is_empty() => return Err(invalid(format!("{IDEMPOTENCY_KEY}: it is empty"))),
-        key => key.map(|key| ids::push_key(caller, key.as_bytes(), &changes)),
-    };
+    let key = idempotency_key(request)?.map(|key| ids::push_key(caller, key, &changes));
     Ok(Group { changes, key })
+}
+
+pub(super) fn idempotency_key(request: &HttpRequest) -> Result<Option<&[u8]>, Problem> {
+    match request.headers().get(IDEMPOTENCY_KEY) {
+        Some(key) if key.is_empty() => Err(invalid(format!("{IDEMPOTENCY_KEY}: it is empty"))),
+        key => Ok(key.map(|key| key.as_bytes())),
+    }
 }
 
 pub(super) fn refusal_problem(Refusal { error, current }: Refusal) -> Problem {
@@ -87,17 +93,33 @@ fn merged(items: Vec<Item>) -> HttpResponse {
     HttpResponse::Ok().json(Merged { items: items_json(items) })
 }
 
-/// Answers for a view or section that is gone: with what is on record under the key, or else `gone`.
-async fn repeat(host: &Host, component: &Name, Group { changes, key }: Group, gone: Problem) -> Reply {
+/// The outcome that is on record under the group's key, if there is one.
+async fn recorded(host: &Host, component: &Name, Group { changes, key }: &Group) -> Result<Option<Vec<Item>>, Problem> {
     if key.is_none() {
-        return Err(gone);
+        return Ok(None);
     }
     let _place = host.waiting_places.take()?;
-    match host.shared_view(component, []).await?.raw.submit(Under::Record, changes, key, host.deadline()).await {
-        Ok(items) => Ok(merged(items)),
-        Err(refusal) if refusal.error.kind() == ErrorKind::LeaseLost => Err(gone),
+    let view = host.shared_view(component, []).await?;
+    match view.raw.submit(Under::Record, changes.clone(), *key, host.deadline()).await {
+        Ok(items) => Ok(Some(items)),
+        Err(refusal) if refusal.error.kind() == ErrorKind::LeaseLost => Ok(None),
         Err(refusal) => Err(refusal_problem(refusal)),
     }
+}
+
+/// Answers for a view or section that is gone: with what is on record under the key, or else `gone`.
+async fn repeat(host: &Host, component: &Name, group: Group, gone: Problem) -> Reply {
+    recorded(host, component, &group).await?.map(merged).ok_or(gone)
+}
+
+/// A commit that a relay passed on before it was killed may still be on its way to the root. It can
+/// land only under that relay's grant, which has ended once anybody else may read the items.
+async fn outwait_former_grant(host: &Host, component: &Name, Group { changes, .. }: &Group) -> Result<(), Problem> {
+    let (_place, view) = (host.waiting_places.take()?, host.shared_view(component, []).await?);
+    let scope = Arc::new(PropertySet::of_addresses(changes.iter().map(|change| &change.address)));
+    let (_section, admitted) = view.raw.enter(Access::Read, Some(scope), host.deadline());
+    let in_doubt = |cause| Error::new(ErrorKind::OutcomeUnknown, format!("an earlier attempt may yet commit: {cause}"));
+    Ok(admitted.await.map(drop).map_err(in_doubt)?)
 }
 
 /// [`repeat`], for an id that the server does not have.
@@ -110,12 +132,15 @@ async fn repeat_on(
     payload: web::Payload,
     gone: Problem,
 ) -> Reply {
-    match ids::component_of(kind, caller, id) {
-        Some(component) => {
-            repeat(host, &component, read_group(host, caller, &component, kind, request, payload).await?, gone).await
+    let Some(component) = ids::component_of(kind, caller, id) else { return Err(gone) };
+    let group = read_group(host, caller, &component, kind, request, payload).await?;
+    if matches!(kind, Kind::Section) && group.key.is_some() && host.directory().upstream().is_some() {
+        match recorded(host, &component, &group).await? {
+            Some(items) => return Ok(merged(items)),
+            None => outwait_former_grant(host, &component, &group).await?,
         }
-        None => Err(gone),
     }
+    repeat(host, &component, group, gone).await
 }
 
 /// Push a group of changes

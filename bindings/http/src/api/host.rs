@@ -22,7 +22,7 @@ use super::ApiSettings;
 use super::ids::{self, Kind};
 use super::shared_view::SharedView;
 use super::triggers::Rules;
-use crate::auth::{Caller, Identity};
+use crate::auth::{Caller, Callers};
 use crate::problem::Problem;
 use crate::server::Endpoint;
 
@@ -36,7 +36,10 @@ const LONGEST_SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 /// A view that an HTTP client has opened. Dropping it closes it.
 pub(super) struct HostedView {
     pub id: String,
-    pub owner: Identity,
+    /// At a relay, a token may come to have other rights. It then loses its views, as it would in a restart.
+    pub owner: Caller,
+    /// What it was opened under.
+    pub proxy: Proxy,
     pub component: Name,
     pub name: Name,
     pub raw: RawView,
@@ -132,13 +135,15 @@ impl Host {
     /// The machine ends sections on time by itself. This only forgets them.
     fn sweep(&self) {
         self.sections.lock().retain(|_, hosted| hosted.section.is_open());
-        self.views.write().retain(|_, view| {
+        let (mut views, proxy) = (self.views.write(), self.proxy());
+        views.retain(|_, view| {
             let mut used = view.used.lock();
             // Each request, section and event stream has a handle on its view.
             if Arc::strong_count(view) > 1 {
                 *used = Instant::now();
             }
-            used.elapsed() < self.settings().view_idle_timeout
+            // A relay's timings change when the root restarts with others, where the view would be lost too.
+            used.elapsed() < self.settings().view_idle_timeout && view.proxy == proxy
         });
     }
 
@@ -150,13 +155,17 @@ impl Host {
         &self.endpoint.settings.api
     }
 
-    pub(super) fn limits(&self) -> &Limits {
-        &self.directory().settings().limits
+    pub(super) fn callers(&self) -> &Callers {
+        &self.endpoint.callers
+    }
+
+    pub(super) fn limits(&self) -> Limits {
+        self.directory().terms().limits.clone()
     }
 
     /// Long enough to outlast a holder that never answers.
     pub(super) fn timeout(&self) -> Duration {
-        let settings = self.directory().settings();
+        let settings = self.directory().terms();
         settings.recall_deadline + 2 * settings.lease
     }
 
@@ -169,9 +178,10 @@ impl Host {
     }
 
     pub(super) fn proxy(&self) -> Proxy {
-        let settings = self.directory().settings();
+        let settings = self.directory().terms();
         let patience = settings.recall_deadline - RECALL_MARGIN.min(settings.recall_deadline / 2);
-        Proxy { standing: Standing::Resident, term: settings.lease, patience, kept_bytes: 0 }
+        let within_lease = self.directory().upstream().is_some();
+        Proxy { standing: Standing::Resident, term: settings.lease, patience, kept_bytes: 0, within_lease }
     }
 
     /// Opens a view in a task of its own, so that one whose request is dropped is still closed.
@@ -193,8 +203,8 @@ impl Host {
         look: impl FnOnce(&DirectoryManager) -> T + Send + 'static,
     ) -> Result<T> {
         let (reply, answer) = oneshot::channel();
-        self.directory().inspect(component, move |machine| _ = reply.send(look(machine)))?;
-        answer.await.map_err(|_| stopping())
+        self.directory().inspect(component, move |machine| _ = reply.send(machine.map(look)))?;
+        answer.await.map_err(|_| stopping())?
     }
 
     /// Checks that the rights allow such a view. The embedded client has none of its own.
@@ -214,13 +224,13 @@ impl Host {
 
     /// The caller's own view. Another's is no different from none.
     pub(super) fn view(&self, caller: &Caller, id: &str) -> Result<Arc<HostedView>, Problem> {
-        let view = self.views.read().get(id).filter(|view| view.owner == caller.identity()).cloned();
+        let view = self.views.read().get(id).filter(|view| view.owner.is_same(caller)).cloned();
         view.inspect(|view| *view.used.lock() = Instant::now()).ok_or_else(unknown_view)
     }
 
     /// The caller's own section, which may have expired since the last sweep.
     pub(super) fn section(&self, caller: &Caller, id: &str) -> Result<Arc<HostedSection>, Problem> {
-        let section = self.sections.lock().get(id).filter(|hosted| hosted.view.owner == caller.identity()).cloned();
+        let section = self.sections.lock().get(id).filter(|hosted| hosted.view.owner.is_same(caller)).cloned();
         section.inspect(|hosted| *hosted.view.used.lock() = Instant::now()).ok_or_else(|| {
             match ids::component_of(Kind::Section, caller, id) {
                 Some(_) => section_gone(),

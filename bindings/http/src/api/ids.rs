@@ -6,7 +6,7 @@
 
 use flecc::machine::{Cursor, Pass};
 use flecc_protocol::message::{ClientId, PushKey};
-use flecc_protocol::{Address, Change, Key, Name, wire};
+use flecc_protocol::{Address, Change, Invocation, Key, Name, wire};
 use ring::digest::{Context, SHA256};
 
 use crate::auth::Caller;
@@ -52,9 +52,18 @@ pub(super) fn component_of(kind: Kind, caller: &Caller, id: &str) -> Option<Name
 pub(super) fn push_key(caller: &Caller, key: &[u8], changes: &[Change]) -> PushKey {
     let mut changes: Vec<_> = changes.iter().collect();
     changes.sort_by_key(|change| &change.address);
+    keyed(caller, key, changes.into_iter().map(wire::to_bytes))
+}
+
+/// Like [`push_key`]. No change is encoded as the first part is, so a call is never taken for a push.
+pub(super) fn call_key(caller: &Caller, key: &[u8], invocation: &Invocation) -> PushKey {
+    keyed(caller, key, [b"call".to_vec(), wire::to_bytes(invocation)])
+}
+
+fn keyed(caller: &Caller, key: &[u8], content: impl IntoIterator<Item = Vec<u8>>) -> PushKey {
     PushKey {
         name: ClientId(hash([b"Idempotency-Key", &caller.identity().0[..], key])),
-        fingerprint: u64::from_be_bytes(hash(changes.into_iter().map(wire::to_bytes))),
+        fingerprint: u64::from_be_bytes(hash(content)),
     }
 }
 

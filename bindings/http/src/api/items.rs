@@ -82,6 +82,17 @@ fn respond(epoch: u64, item: Item) -> HttpResponse {
     response.insert_header((header::CACHE_CONTROL, "no-cache")).json(ItemJson::from(item))
 }
 
+/// Serves a request, and once more if its key has the wrong type: a restore may have changed that.
+async fn with_current_key_type(host: &Host, path: &ItemPath, serve: impl AsyncFn() -> Reply) -> Reply {
+    match serve().await {
+        Err(problem) if problem.has_kind(ErrorKind::WrongKeyType) => {
+            Box::pin(host.refresh_shared_view(&path.component)).await?;
+            serve().await
+        }
+        reply => reply,
+    }
+}
+
 /// The item that the path names, if the caller may have this access to it.
 async fn locate(
     host: &Host,
@@ -125,7 +136,7 @@ async fn enter(
         || view.raw.open_section(access, scope.clone(), None, FetchLimit::default(), host.deadline(), host.timeout());
     let (section, mut page) = match open().await {
         // A restore has taken away a property that the view covered.
-        Err(error) if matches!(error.kind(), ErrorKind::UnknownProperty | ErrorKind::WrongKeyType) => {
+        Err(error) if error.kind() == ErrorKind::UnknownProperty => {
             host.refresh_shared_view(component).await?;
             open().await?
         }
@@ -148,17 +159,21 @@ pub(super) async fn get_item(
     request: HttpRequest,
     path: web::Path<ItemPath>,
 ) -> Reply {
-    let (view, address) = locate(&host, &caller, &request, &path, Access::Read).await?;
+    with_current_key_type(&host, &path, async || read(&host, &caller, &request, &path).await).await
+}
+
+async fn read(host: &Host, caller: &Caller, request: &HttpRequest, path: &ItemPath) -> Reply {
+    let (view, address) = locate(host, caller, request, path, Access::Read).await?;
     let found = match view.raw.peek(&address) {
         Some((epoch, item)) => Found { epoch, item },
         None => {
             let _place = host.waiting_places.take()?;
-            Box::pin(enter(&host, &view, &path.component, &address, Access::Read)).await?.1
+            Box::pin(enter(host, &view, &path.component, &address, Access::Read)).await?.1
         }
     };
     let Versioned { version, value } = found.item.clone().ok_or_else(|| no_item(&address))?;
-    found.check(&request, header::IF_MATCH, &address)?;
-    if found.is_listed_in(&request, &header::IF_NONE_MATCH) == Some(true) {
+    found.check(request, header::IF_MATCH, &address)?;
+    if found.is_listed_in(request, &header::IF_NONE_MATCH) == Some(true) {
         return Ok(HttpResponse::NotModified().insert_header(header::ETag(entity_tag(found.epoch, version))).finish());
     }
     Ok(respond(found.epoch, Item::new(address, version, Some(value))))
@@ -180,13 +195,12 @@ pub(super) async fn put_item(
     path: web::Path<ItemPath>,
     payload: web::Payload,
 ) -> Reply {
-    let (view, address) = locate(&host, &caller, &request, &path, Access::Write).await?;
+    caller.require(&path.component, Access::Write.into())?;
     // The limit on a value does not count the line break that ends a file.
     let text = body::bytes(&request, payload, host.limits().value_bytes + "\r\n".len()).await?;
     let value =
         Value::parse(str::from_utf8(&text).map_err(|cause| invalid(format!("the body is not UTF-8: {cause}")))?)?;
-    host.limits().check_value(&address, &value)?;
-    write(&host, &view, &request, &path.component, address, Some(value)).await
+    with_current_key_type(&host, &path, async || write(&host, &caller, &request, &path, Some(&value)).await).await
 }
 
 /// Delete an item
@@ -201,27 +215,21 @@ pub(super) async fn delete_item(
     request: HttpRequest,
     path: web::Path<ItemPath>,
 ) -> Reply {
-    let (view, address) = locate(&host, &caller, &request, &path, Access::Write).await?;
-    write(&host, &view, &request, &path.component, address, None).await
+    with_current_key_type(&host, &path, async || write(&host, &caller, &request, &path, None).await).await
 }
 
-async fn write(
-    host: &Host,
-    view: &SharedView,
-    request: &HttpRequest,
-    component: &str,
-    address: Address,
-    value: Option<Value>,
-) -> Reply {
+async fn write(host: &Host, caller: &Caller, request: &HttpRequest, path: &ItemPath, value: Option<&Value>) -> Reply {
+    let (view, address) = locate(host, caller, request, path, Access::Write).await?;
+    value.map_or(Ok(()), |value| host.limits().check_value(&address, value))?;
     let _place = host.waiting_places.take()?;
     loop {
-        let (section, found) = enter(host, view, component, &address, Access::Write).await?;
+        let (section, found) = enter(host, &view, &path.component, &address, Access::Write).await?;
         if value.is_none() && found.item.is_none() {
             return Err(no_item(&address));
         }
         found.check(request, header::IF_MATCH, &address)?;
         found.check(request, header::IF_NONE_MATCH, &address)?;
-        let change = Change { address: address.clone(), base: found.item, value: value.clone() };
+        let change = Change { address: address.clone(), base: found.item, value: value.cloned() };
         match view.raw.submit(section.under(), vec![change], None, host.deadline()).await {
             Ok(mut items) => {
                 return items.pop().map(|item| respond(found.epoch, item)).ok_or_else(|| no_item(&address));

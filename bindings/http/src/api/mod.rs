@@ -4,6 +4,7 @@
 //! machine; the handlers check rights, and turn JSON into its calls and back.
 
 mod body;
+mod calls;
 mod components;
 mod conflicts;
 mod events;
@@ -44,6 +45,8 @@ pub(crate) fn configure(config: &mut web::ServiceConfig, host: &web::Data<Host>)
         "/v1/components/{component}/items/{property}/{key}",
         vec![(get, to().to(items::get_item)), (put, to().to(items::put_item)), (delete, to().to(items::delete_item))],
     );
+    add("/v1/components/{component}/operations/{operation}", vec![(post, to().to(calls::call))]);
+    add("/v1/views/{id}/operations/{operation}", vec![(post, to().to(calls::call_as_view))]);
     add("/v1/views/{id}/sections", vec![(post, to().to(sections::open_section))]);
     add("/v1/sections/{id}/commit", vec![(post, to().to(groups::commit))]);
     add("/v1/sections/{id}/renew", vec![(post, to().to(sections::renew_section))]);

@@ -12,7 +12,7 @@ use utoipa::openapi::{RefOr, Schema};
 use utoipa::{IntoParams, OpenApi, PartialSchema, ToSchema};
 
 use super::groups::IDEMPOTENCY_KEY;
-use super::{components, conflicts, events, groups, items, pulls, sections, views};
+use super::{calls, components, conflicts, events, groups, items, pulls, sections, views};
 use crate::problem::{PROBLEM_JSON, ProblemJson};
 
 #[derive(Deserialize, IntoParams)]
@@ -106,6 +106,8 @@ spelt_out! {
         items::get_item,
         items::put_item,
         items::delete_item,
+        calls::call,
+        calls::call_as_view,
         views::open_view,
         views::get_view,
         views::change_view,
@@ -127,10 +129,13 @@ const COMMON_PROBLEMS: [(&str, &str); 7] = [
     ("400", "The request is malformed. `detail` names the field."),
     ("401", "The token is missing or unknown."),
     ("403", "The token lacks the right, or the host or origin is not allowed."),
-    ("404", "There is no such component, item, view or section."),
+    ("404", "There is no such component, item, operation, view or section."),
     ("413", "Something is past a limit on size or depth."),
     ("429", "The server has too many connections, views, sections or waiting requests."),
-    ("503", "The directory is stopping or its store has failed. With `outcome_unknown`, a write may be committed."),
+    (
+        "503",
+        "The directory is stopping, has failed or is out of reach. With `outcome_unknown`, a write may be committed.",
+    ),
 ];
 
 fn header_parameter(name: &str, description: &str) -> Json {
@@ -152,7 +157,10 @@ fn complete_operation(operation: &mut Json) {
             header_parameter("If-None-Match", "Go on only if it has none of these ETags, or with `*` does not exist."),
         ]
     } else if operation["responses"].get("422").is_some() {
-        vec![header_parameter(IDEMPOTENCY_KEY, "A repeat with this key and the same changes gets the first outcome.")]
+        vec![header_parameter(
+            IDEMPOTENCY_KEY,
+            "A repeat with this key and the same changes or call gets the first outcome.",
+        )]
     } else {
         Vec::new()
     };

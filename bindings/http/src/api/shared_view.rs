@@ -47,9 +47,11 @@ impl Host {
 
     /// Opens the view if need be, and brings it up to the component's declaration.
     pub(super) async fn refresh_shared_view(&self, component: &str) -> Result<Arc<SharedView>> {
-        let (component, limits) = (Name::from(component), self.limits().clone());
-        let _turn = self.opening.lock().await;
-        // This also keeps the embedded client from starting a connection for a component that is none.
+        let component = Name::from(component);
+        // This keeps the embedded client from starting a connection for a component that is none. A
+        // relay may have to ask above, for which those who open other components must not wait.
+        self.inspect(&component, |_| ()).await?;
+        let (_turn, limits) = (self.opening.lock().await, self.limits());
         let schema = self.inspect(&component, move |machine| machine.spec().schema(&limits)).await?;
         let known = self.shared_views.read().get(&component).cloned();
         let view = match known {

@@ -150,17 +150,18 @@ pub(super) async fn open_view(
         return Err(invalid(format!("name: {name:?} is the server's own")));
     }
     let mut rules = Rules { triggers: triggers.unwrap_or_default().0, ..Rules::default() };
-    let pending = pending_under(rights, rules.merge_variables(variables.unwrap_or_default(), host.limits())?);
+    let pending = pending_under(rights, rules.merge_variables(variables.unwrap_or_default(), &host.limits())?);
     let (place, _waiting, properties) = (host.view_places.take()?, host.waiting_places.take()?, Arc::new(properties));
     check_properties(&host, rights, &component, &name, &properties).await?;
-    let (triggers, proxy) = ((&rules.triggers).into(), Some(host.proxy()));
-    let config = Config { name: name.clone(), properties, mode: mode.into(), triggers, proxy, ..Config::default() };
-    let (id, owner, variables) =
-        (ids::new(Kind::View, &caller, &component), caller.identity(), rules.machine_variables());
+    let (triggers, proxy) = ((&rules.triggers).into(), host.proxy());
+    let config =
+        Config { name: name.clone(), properties, mode: mode.into(), triggers, proxy: Some(proxy), ..Config::default() };
+    let (id, owner, variables) = (ids::new(Kind::View, &caller, &component), caller.clone(), rules.machine_variables());
     let of = component.clone();
     let own = move |raw| HostedView {
         id,
         owner,
+        proxy,
         component: of,
         name,
         raw,
@@ -226,7 +227,7 @@ async fn apply(
     let _turn = view.changing.lock().await;
     let earlier = view.rules.lock().clone();
     let mut rules = earlier.clone();
-    let pending = pending_under(rights, rules.merge_variables(change.variables.unwrap_or_default(), host.limits())?);
+    let pending = pending_under(rights, rules.merge_variables(change.variables.unwrap_or_default(), &host.limits())?);
     let triggers = change.triggers.map(|Object(triggers)| triggers);
     let mode = change.mode.map(Mode::from);
     let update = Update { properties, mode, triggers: triggers.as_ref().map(Into::into), ..Update::default() };

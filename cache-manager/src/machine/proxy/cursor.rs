@@ -76,7 +76,7 @@ impl Cursor {
         let rest =
             self.pass.as_ref().map_or_else(|| scope.clone(), |pass| scope.difference(&scope.through(&pass.through)));
         let missing = if self.since.is_none() { rest.clone() } else { PropertySet::new() };
-        Fetch { scope: rest, missing, since: self.since.unwrap_or(0), limit: Some(limit) }
+        Fetch { scope: rest, missing, since: self.since.unwrap_or(0), limit: Some(limit), ..Fetch::default() }
     }
 
     /// The page that a delta for `asked` makes. `None` if the deletions that this pass needs have

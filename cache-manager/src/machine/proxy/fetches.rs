@@ -74,7 +74,11 @@ impl View {
         let from = Cursor::resume(wanted.offered.as_ref(), &scope, &self.config.properties, link.epoch, &link.schema);
         // A strong section's gather came with its request for the grant, and a pass has one at its start.
         let gather = (wanted.section.is_none() || !self.is_strong()) && from.pass.is_none() && self.needs_gather(link);
-        let (request, fetch) = (self.next_request(), from.fetch(&scope, wanted.limit));
+        let (request, mut fetch) = (self.next_request(), from.fetch(&scope, wanted.limit));
+        // A weak proxy has no bound on staleness. A later page must not be older than the first.
+        if !self.is_strong() && from.pass.is_none() {
+            fetch.tolerance.most_ms = u64::MAX;
+        }
         self.proxy.fetches.in_flight.insert(request, InFlight { wanted, from, asked: fetch.scope.clone() });
         link.send(self.id, FromView::Pull { request, fetch, gather });
     }

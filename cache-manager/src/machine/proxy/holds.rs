@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use flecc_protocol::message::Mode;
 use flecc_protocol::{Address, Error, ErrorKind, PropertySet, Result, Time, Versioned};
 
 use super::{Page, Proxy};
@@ -60,13 +61,6 @@ pub(super) fn section_ended() -> Error {
     Error::new(ErrorKind::LeaseLost, "the section has expired or ended")
 }
 
-/// The item that a scope consists of, if it is just one.
-fn only_item(scope: &PropertySet) -> Option<Address> {
-    let mut domains = scope.iter();
-    let (property, domain) = domains.next().filter(|_| domains.next().is_none())?;
-    Some(Address::new(property, domain.keys(1)?.pop()?))
-}
-
 impl View {
     /// Starts the holds of new sections, and the patience of new recalls.
     pub(super) fn time_holds(&mut self, link: &Link, proxy: &Proxy) {
@@ -106,7 +100,9 @@ impl View {
         let hold = self.proxy.holds.by_section.get_mut(&section).filter(|hold| link.now < hold.ends());
         let (hold, proxy) = hold.zip(self.config.proxy).ok_or_else(section_ended)?;
         hold.expires = link.now + proxy.term;
-        Ok(hold.ends() - link.now)
+        let lease_end =
+            if proxy.within_lease && self.config.mode == Mode::Strong { link.lease_end() } else { Time::NEVER };
+        Some(hold.ends().min(lease_end) - link.now).filter(|left| !left.is_zero()).ok_or_else(section_ended)
     }
 
     /// The far end learns of its section only now, so this is when the first term starts.
@@ -116,7 +112,7 @@ impl View {
         let holds = &mut self.proxy.holds;
         let hold = holds.by_section.get_mut(&section).ok_or_else(section_ended)?;
         hold.as_of = page.cursor.since;
-        if keeps && let Some(address) = only_item(&hold.scope) {
+        if keeps && let Some(address) = hold.scope.only_item() {
             let item = page.items.first();
             let item = item.and_then(|item| Some(Versioned { version: item.version, value: item.value.clone()? }));
             holds.left_bytes += 4 * address.key.as_str().map_or(0, str::len);

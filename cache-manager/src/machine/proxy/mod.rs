@@ -23,7 +23,7 @@ pub(super) use self::holds::Kept;
 pub use self::signals::Signals;
 use super::link::Link;
 use super::view::View;
-use super::{CacheManager, CallId, Effect, closed};
+use super::{CacheManager, CallId, Effect, Returned, closed};
 use crate::TriggerKind;
 
 /// The settings that make a view a proxy.
@@ -39,15 +39,20 @@ pub struct Proxy {
     /// About how much it may keep, for [`CacheManager::peek`], of what one-item sections have
     /// fetched. With zero it gives each grant back when its section ends.
     pub kept_bytes: usize,
+    /// Whether a section is promised no time past the lease. At a relay the lease can end although
+    /// the process lives.
+    pub within_lease: bool,
 }
 
-/// How a proxy's fetch or submission ended.
+/// How a call of an operation, or a proxy's fetch or submission, ended.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Answer {
     /// What was fetched.
     Page(Page),
     /// The group's items, as merged.
     Committed(Vec<Item>),
+    /// What an operation gave back.
+    Returned(Returned),
     /// Why not, and the group's items as they are now if the store was asked.
     Failed(Error, Vec<Item>),
 }
@@ -85,7 +90,7 @@ impl ProxyState {
     }
 }
 
-fn answer(link: &mut Link, call: CallId, answer: impl Into<Answer>) {
+pub(super) fn answer(link: &mut Link, call: CallId, answer: impl Into<Answer>) {
     link.effects.push_back(Effect::Answer(call, answer.into()));
 }
 
@@ -100,6 +105,7 @@ impl View {
         self.answer_recalls(link);
         self.admit_sections(link);
         self.time_holds(link, proxy);
+        self.send_invocations(link);
         self.send_fetches(link);
         self.answer_gathers(link);
         self.raise_signals(link);
@@ -204,7 +210,7 @@ impl CacheManager {
         self.link.epoch
     }
 
-    fn ask(&mut self, view: ViewId, now: Time, begin: impl FnOnce(&mut View, &mut Link, CallId)) -> CallId {
+    pub(super) fn ask(&mut self, view: ViewId, now: Time, begin: impl FnOnce(&mut View, &mut Link, CallId)) -> CallId {
         let call = self.next_id();
         if self.with_view(view, now, |view, link| begin(view, link, call)).is_none() {
             answer(&mut self.link, call, closed());

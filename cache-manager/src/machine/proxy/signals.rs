@@ -136,7 +136,7 @@ impl View {
         let is_done =
             |_: &u64, through: &mut Option<u64>| through.is_some_and(|last| submissions.is_settled_through(last));
         for (gather, _) in self.proxy.far_end.gathers.extract_if(.., is_done) {
-            link.send(self.id, FromView::Gathered { gather });
+            link.send(self.id, FromView::Gathered { gather, unanswered: 0 });
         }
     }
 }

@@ -102,7 +102,7 @@ impl View {
             changes.iter().for_each(|change| _ = self.grants.kept.remove(&change.address));
             self.proxy.submissions.bytes += bytes_of(&changes);
             let sequence = link.number_push();
-            let push = Push { sequence, settled_below: 0, fence, resent: None, changes, key, as_of };
+            let push = Push { sequence, settled_below: 0, fence, resent: None, changes, key, as_of, ..Push::default() };
             let mut submission = Submission { push, caller: Some((call, deadline)), departure: None };
             submission.send(link, self.id);
             self.proxy.submissions.unsettled.insert(sequence, submission);
@@ -146,7 +146,7 @@ impl View {
         self.proxy.submissions.bytes -= bytes_of(&push.changes);
         let Some((call, _)) = caller else { return };
         let (version, altered) = match outcome {
-            Outcome::Committed { version, altered } => (version, altered),
+            Outcome::Committed { version, altered, .. } => (version, altered),
             Outcome::Failed { error, current } => return answer(link, call, Answer::Failed(error, current)),
         };
         let mut altered: BTreeMap<_, _> = altered.into_iter().map(|item| (item.address.clone(), item)).collect();

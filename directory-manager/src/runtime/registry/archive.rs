@@ -22,6 +22,9 @@ fn interrupted() -> Error {
 
 impl Registry {
     pub fn components(&self) -> Result<Vec<ComponentReport>> {
+        if self.relaying.is_some() {
+            return Ok(self.relayed_components());
+        }
         self.with_resources(|resources| {
             let reports = resources.components.iter().map(|(name, running)| ComponentReport {
                 name: name.clone(),
@@ -38,6 +41,7 @@ impl Registry {
     }
 
     pub fn snapshot(&self, component: &Name, scope: &PropertySet) -> Result<Items> {
+        self.require_store("an export")?;
         let checked = self.with_resources(|resources| {
             let Some(running) = resources.components.get(component) else { return Ok(()) };
             running.spec.schema(&self.settings.limits).check_set(scope)
@@ -52,6 +56,7 @@ impl Registry {
     }
 
     pub fn back_up(&self, file: impl Write) -> Result<Summary> {
+        self.require_store("a backup")?;
         let (hosted, stored): (Vec<_>, Vec<_>) = self.components()?.into_iter().partition(|own| own.is_hosted);
         let everything = |own: &ComponentReport| own.spec.schema(&self.settings.limits).everything();
         let flushes: Result<Vec<_>> = stored.iter().map(|own| self.flush(&own.name, everything(own))).collect();
@@ -61,6 +66,7 @@ impl Registry {
     }
 
     pub fn restore(&self, file: impl Read, existing: Existing) -> Result<Summary> {
+        self.require_store("a restore")?;
         let busy = || Error::new(ErrorKind::Overloaded, "another restore is under way");
         let _turn = self.restoring.try_lock().ok_or_else(busy)?;
         let mut reader = Reader::open(file, &self.settings.limits)?;

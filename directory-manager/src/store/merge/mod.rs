@@ -1,7 +1,6 @@
 //! Stale bases, and the merge policies of the built-in store.
 
 mod fields;
-mod numbers;
 mod script;
 
 use std::collections::BTreeMap;
@@ -14,6 +13,7 @@ use flecc_protocol::{Change, ComponentSpec, Error, ErrorKind, Limits, MergePolic
 
 use self::script::Script;
 use super::history::History;
+use super::operations::Operations;
 
 /// Checks a change's values, and says whether its base is stale. Under a fence that is a conflict:
 /// the section read something that was no longer so. So it is if the base was left out, and with
@@ -59,12 +59,13 @@ enum Policy {
     Script(Box<Script>),
 }
 
-/// A component's policies, with their scripts compiled.
+/// A component's policies and operations, with their scripts compiled.
 #[derive(Clone)]
 pub struct Policies {
     spec: Arc<ComponentSpec>,
     limits: Limits,
     by_property: Arc<BTreeMap<Name, Policy>>,
+    operations: Arc<Operations>,
 }
 
 impl Policies {
@@ -81,7 +82,18 @@ impl Policies {
             };
             by_property.insert(name.clone(), policy);
         }
-        Ok(Self { spec: Arc::new(spec.clone()), limits: limits.clone(), by_property: Arc::new(by_property) })
+        let (by_property, operations) = (Arc::new(by_property), Arc::new(Operations::compile(spec, limits)?));
+        Ok(Self { spec: Arc::new(spec.clone()), limits: limits.clone(), by_property, operations })
+    }
+
+    pub fn operations(&self) -> &Operations {
+        &self.operations
+    }
+
+    /// Whether a merge script has a say in what an operation writes. The other policies only settle
+    /// what a stale or partial copy means, and an operation sees each item whole, as it is.
+    pub fn has_script(&self, property: &Name) -> bool {
+        matches!(self.by_property.get(property), Some(Policy::Script(_)))
     }
 
     pub fn limits(&self) -> &Limits {

@@ -19,6 +19,9 @@ const REST_AFTER_FAILURE: Duration = Duration::from_millis(25);
 pub struct Options {
     #[arg(long)]
     http: bool,
+    /// Makes the native view a bounded one
+    #[arg(long)]
+    capacity: Option<usize>,
     url: String,
     /// Each worker reads `STEM.plan` and writes `STEM.history`
     stems: Vec<PathBuf>,
@@ -35,7 +38,7 @@ pub trait Items: Send {
 }
 
 pub fn run(options: &Options) -> Result<()> {
-    let native = (!options.http).then(|| native::Native::connect(&options.url));
+    let native = (!options.http).then(|| native::Native::connect(&options.url, options.capacity));
     for stem in options.stems.clone() {
         let recorder = Recorder::create(&stem.with_extension("history"))?;
         let items: Box<dyn Items> = match &native {

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use flecc::PropertySet;
 use flecc::blocking::{Client, Map};
 use flecc_tests::wait_for;
 
@@ -16,9 +17,12 @@ pub struct Native {
 }
 
 impl Native {
-    pub fn connect(url: &str) -> Self {
+    pub fn connect(url: &str, capacity: Option<usize>) -> Self {
         let client = wait_for("the client connects", || Client::connect(url).ok());
-        let map = wait_for("the map opens", || client.map(COMPONENT, PROPERTY).ok());
+        let map = wait_for("the map opens", || {
+            let view = client.view(COMPONENT, PropertySet::of(PROPERTY, ..));
+            capacity.into_iter().fold(view, |view, items| view.capacity(items)).open_map().ok()
+        });
         Self { client, map }
     }
 

@@ -60,7 +60,7 @@ impl Application {
         let mut image = Image::new();
         self.object.iter().for_each(|(key, value)| image.put(PROPERTY, key, value));
         self.calls.insert(call, Then::Say("returns from the write"));
-        self.machine.commit(self.view, call, image, Variables::default(), Time::NEVER, now)
+        self.machine.commit(self.view, call, image, Variables::default(), Time::NEVER, now).map(drop)
     }
 
     pub fn close(&mut self, now: Time) {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use flecc::machine::{Answer, CacheManager, CallId, Config, Effect, Proxy, Start, Under, Update};
 use flecc::{Address, Change, Commit, Image, PropertySet, Triggers, Value, Variables};
-use flecc_protocol::inspect::{Case, Subject};
+use flecc_protocol::inspect::{Case, PASSING, Subject};
 use flecc_protocol::message::{self, Access, ClientId, FetchLimit, Mode, Standing, ToClient, ToView, ViewId};
 use flecc_protocol::{Time, case};
 
@@ -73,7 +73,8 @@ pub struct Client {
 
 fn config(kind: Kind) -> Config {
     let plain = Config { name: "view".into(), properties: Arc::new(keys("xy")), ..Config::default() };
-    let proxy = Proxy { standing: Standing::Independent, term: TIMEOUT, patience: TIMEOUT, kept_bytes: 0 };
+    let proxy =
+        Proxy { standing: Standing::Independent, term: TIMEOUT, patience: TIMEOUT, kept_bytes: 0, within_lease: false };
     match kind {
         Kind::Durable => plain,
         Kind::Deferred => Config { commit: Commit::Deferred, ..plain },
@@ -253,6 +254,8 @@ impl Machine for Client {
             Event::Message(_, ToClient::View(_, ToView::Recall { .. })) => "Recall",
             Event::Message(_, ToClient::View(_, ToView::Gather { .. })) => "Gather",
             Event::Message(_, ToClient::View(_, ToView::Notice { .. })) => "Notice",
+            // Only a relay's view is sent these, and the tables have none.
+            Event::Message(_, ToClient::View(_, ToView::Relay(_))) => PASSING,
             Event::Disconnect => "disconnect",
             Event::Time(_) => "time",
         })

@@ -125,7 +125,8 @@ impl<M: Machine> Table<M> {
     /// only for the jobs that it was given, so each need be seen in just one state.
     pub fn gaps(&self) -> Vec<(Name, Name, Name)> {
         let states = self.parts.iter().flat_map(|(part, states)| states.iter().map(|state| (*part, *state)));
-        let pairs = states.flat_map(|(part, state)| self.events.iter().map(move |event| (part, state, *event)));
+        let events = || self.events.iter().filter(|event| **event != PASSING);
+        let pairs = states.flat_map(|(part, state)| events().map(move |event| (part, state, *event)));
         let is_seen_result = |event: Name| event.ends_with(" done") && self.cells.keys().any(|key| key.2 == event);
         pairs.filter(|pair| !self.cells.contains_key(pair) && !is_seen_result(pair.2)).collect()
     }

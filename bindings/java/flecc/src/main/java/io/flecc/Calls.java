@@ -11,12 +11,16 @@ import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Waits for native calls. All waiting is done in Java, so it can be interrupted and pins no virtual thread. The
- * native library only signals that a call is worth polling again.
+ * Waits for native calls. A platform thread first blocks in the native library for a moment, which is the cheapest way
+ * to be woken. All other waiting is done in Java, so it can be interrupted and pins no virtual thread; the native
+ * library then only signals that a call is worth polling again.
  */
 final class Calls {
     /** A signal is lost only if the JVM cannot run the upcall, as when it is out of memory. */
     private static final long LONGEST_WAIT_NANOS = TimeUnit.SECONDS.toNanos(1);
+
+    /** Covers a round trip and a sync, and is how late an interrupt may be noticed. */
+    private static final long NATIVE_WAIT_NANOS = TimeUnit.MILLISECONDS.toNanos(5);
 
     private static final Map<Long, CompletableFuture<Boolean>> SIGNALS = new ConcurrentHashMap<>();
 
@@ -35,7 +39,7 @@ final class Calls {
         SIGNALS.put(call, signal);
         boolean pending = false;
         try {
-            Reader reply = Operation.POLL.call(call);
+            Reader reply = Operation.POLL.call(call, new Writer().number(0));
             pending = reply.isPending();
             return reply;
         } finally {
@@ -47,11 +51,19 @@ final class Calls {
 
     /** Returns a pending reply if the thread is interrupted, whose flag stays set, or the deadline passes. */
     private static Reader waitFor(long call, Deadline deadline) {
+        Thread thread = Thread.currentThread();
+        if (!thread.isInterrupted() && !Threads.isVirtual(thread)) {
+            long patience = Math.max(1, Math.min(deadline.remainingNanos(), NATIVE_WAIT_NANOS));
+            Reader reply = Operation.POLL.call(call, new Writer().number(patience));
+            if (!reply.isPending()) {
+                return reply;
+            }
+        }
         while (true) {
             CompletableFuture<Boolean> signal = new CompletableFuture<>();
             Reader reply = poll(call, signal);
             long nanos = Math.min(deadline.remainingNanos(), LONGEST_WAIT_NANOS);
-            if (!reply.isPending() || nanos == 0 || Thread.currentThread().isInterrupted()) {
+            if (!reply.isPending() || nanos == 0 || thread.isInterrupted()) {
                 return reply;
             }
             try {

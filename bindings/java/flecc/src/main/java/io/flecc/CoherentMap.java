@@ -11,7 +11,6 @@ import java.util.LinkedHashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
-import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.BiFunction;
 import java.util.function.Function;
 import java.util.function.Supplier;
@@ -21,14 +20,23 @@ import org.jspecify.annotations.Nullable;
 /** One handle to a map. A read of one key takes no lock; everything else is a section. */
 final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements FleccMap<K, V> {
     private final MapEntries<K, V> entries;
-    private final ConcurrentHashMap<K, Cached<V>> byKey;
     private final long gate;
 
     CoherentMap(Open<MapEntries<K, V>> open, long timeoutNanos) {
         super(open, timeoutNanos);
         entries = replica.hooked.object;
-        byKey = entries.byKey;
         gate = replica.gate;
+    }
+
+    @Override
+    public <R> R call(String operation, K key, @Nullable Object arguments, Class<R> result) {
+        return Invocation.call(
+                this, operation, PropertySet.item(entries.property, entries.keyOf(key)), arguments, result);
+    }
+
+    @Override
+    public <R> R callAll(String operation, Collection<? extends K> keys, @Nullable Object arguments, Class<R> result) {
+        return Invocation.call(this, operation, scopeOf(keys), arguments, result);
     }
 
     @Override
@@ -37,8 +45,8 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
     }
 
     /**
-     * With no lock, an entry may be uncommitted or half merged, unless the key was readable under one stamp both before
-     * and after the entry was looked up. A stamp never recurs, so a remembered one serves as the first look:
+     * With no lock, an entry may be uncommitted or half merged, unless the key stayed readable from before the entry
+     * was looked up until after. The gate can tell that of a remembered stamp, which so serves as the first look:
      *
      * <ol>
      *   <li>{@code wholeStamp}, which must be read before the entry, or
@@ -48,12 +56,13 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
     private @Nullable Cached<V> find(Object key) {
         Inside.forbid();
         long wholeStamp = entries.wholeStamp;
-        Cached<V> entry = byKey.get(key);
+        Cached<V> entry = entries.byKey.get(key);
         if (entry == null) {
             return findAndStamp(key, 0);
         }
-        long stamp = Native.check(gate);
-        return stamp != 0 && (stamp == entry.stamp || stamp == wholeStamp) ? entry : findAndStamp(key, stamp);
+        long remembered = entry.stamp;
+        long stamp = Native.check(gate, remembered);
+        return stamp != 0 && (stamp == remembered || stamp == wholeStamp) ? entry : findAndStamp(key, stamp);
     }
 
     /** An absent key is always put to the state machine, which knows whether it lies outside the view. */
@@ -67,14 +76,23 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
                     .call(replica.view, new Writer().text(entries.property).key(address))
                     .number();
         }
-        Cached<V> entry = byKey.get(key);
-        if (stamp == 0 || Native.check(gate) != stamp) {
-            return read(PropertySet.item(entries.property, address), () -> byKey.get(key));
+        Cached<V> entry = entries.byKey.get(key);
+        if (stamp == 0 || Native.check(gate, stamp) != stamp) {
+            return findInSection(key, address);
         }
         if (entry != null) {
             entry.stamp = stamp;
         }
         return entry;
+    }
+
+    private @Nullable Cached<V> findInSection(Object key, Key address) {
+        replica.beginRead(PropertySet.item(entries.property, address), timeoutNanos);
+        try {
+            return entries.byKey.get(key);
+        } finally {
+            replica.endRead();
+        }
     }
 
     private <R extends @Nullable Object> R read(@Nullable PropertySet scope, Supplier<R> section) {
@@ -100,7 +118,7 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
 
     private Step<V> change(K key, UnaryOperator<@Nullable Cached<V>> change) {
         return write(PropertySet.item(entries.property, entries.keyOf(key)), object -> {
-            Cached<V> before = byKey.get(key);
+            Cached<V> before = entries.byKey.get(key);
             Cached<V> after = change.apply(before);
             if (after != before) {
                 object.write(key, after);
@@ -140,17 +158,17 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
 
     @Override
     public Map<K, V> snapshot() {
-        return read(null, () -> Collections.unmodifiableMap(collect(byKey.keySet(), Cached::shared)));
+        return read(null, () -> Collections.unmodifiableMap(collect(entries.keys(), Cached::shared)));
     }
 
     List<K> keys() {
-        return read(null, () -> List.copyOf(byKey.keySet()));
+        return read(null, entries::keys);
     }
 
     private Map<K, V> collect(Collection<K> keys, Function<Cached<V>, V> value) {
         Map<K, V> values = new LinkedHashMap<>();
         for (K key : keys) {
-            Cached<V> entry = byKey.get(key);
+            Cached<V> entry = entries.byKey.get(key);
             if (entry != null) {
                 values.put(key, value.apply(entry));
             }
@@ -160,7 +178,7 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
 
     @Override
     public int size() {
-        return read(null, byKey::size);
+        return read(null, () -> entries.byKey.size());
     }
 
     @Override
@@ -289,7 +307,7 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
     public void replaceAll(BiFunction<? super K, ? super V, ? extends V> function) {
         requireNonNull(function, "function");
         write(null, object -> {
-            Map<K, V> values = collect(byKey.keySet(), Cached::copy);
+            Map<K, V> values = collect(entries.byKey.keySet(), Cached::copy);
             values.replaceAll(function);
             encodeAll(values).forEach(object::write);
             return null;
@@ -299,7 +317,7 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
     @Override
     public void clear() {
         write(null, object -> {
-            byKey.keySet().forEach(key -> object.write(key, null));
+            entries.byKey.keySet().forEach(key -> object.write(key, null));
             return null;
         });
     }

@@ -119,7 +119,7 @@ abstract class Control<T> implements ViewControl {
 
     @Override
     public void setMaxPending(@Nullable Integer sections) {
-        Long most = sections == null ? null : ViewBuilder.checkMaxPending(sections);
+        Long most = sections == null ? null : ViewBuilder.atLeastOne("maxPending", sections);
         update(Setting.MAX_PENDING, out -> out.optional(most, Writer::number));
     }
 

@@ -11,13 +11,15 @@ public enum ErrorKind {
     UNKNOWN_COMPONENT,
     /** The component declares no such property. */
     UNKNOWN_PROPERTY,
+    /** The component declares no such operation. */
+    UNKNOWN_OPERATION,
     /** A string key was given for an integer property, or the reverse. */
     WRONG_KEY_TYPE,
     /** An item lies outside the view's properties or the section's scope. */
     OUT_OF_SCOPE,
     /** An input is past one of the limits. */
     LIMIT_EXCEEDED,
-    /** A trigger or a merge script does not compile, or failed as it ran. */
+    /** A trigger, a merge script or an operation does not compile, or failed as it ran. */
     SCRIPT,
     /** A hook threw. If it was a view's, its exception is the cause. */
     HOOK,
@@ -27,6 +29,8 @@ public enum ErrorKind {
     CONFLICT,
     /** The component's merge refused the change. */
     REJECTED,
+    /** An operation's guard was false, or one of its scripts threw a reason. */
+    DECLINED,
     /** The grant under a strong section ended before the section could commit. */
     LEASE_LOST,
     /** The wait ran out. */

@@ -4,6 +4,7 @@ import java.time.Duration;
 import java.util.Collection;
 import java.util.Map;
 import java.util.concurrent.ConcurrentMap;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A coherent map over one property, which needs no hooks.
@@ -12,7 +13,8 @@ import java.util.concurrent.ConcurrentMap;
  * takes a grant on those keys alone. That includes {@code compute}, {@code merge} and {@code putAll}. A function runs at
  * most once, on the caller's thread, and must not call Flecc; if it throws, nothing changes. {@code size}, {@code
  * clear}, {@code replaceAll}, iteration and the like are sections over the whole view. An iterator goes over a snapshot,
- * and its removals write through, one section each.
+ * and its removals write through, one section each. A {@linkplain ViewBuilder#capacity bounded} map answers for its
+ * whole view too, so it loads every entry for such a section.
  *
  * <p><b>Values that a read returns are shared</b> by all readers of this map, so never change them: use immutable
  * types, or {@code compute}, whose function gets a private copy. What is put is copied.
@@ -39,6 +41,12 @@ public interface FleccMap<K, V> extends ConcurrentMap<K, V>, ViewControl {
      */
     <X extends Exception> Map<K, V> updateAll(Collection<? extends K> keys, SectionAction<Map<K, V>, X> section)
             throws X;
+
+    /** Calls one of the component's operations on one entry, as {@link View#call} does. */
+    <R> R call(String operation, K key, @Nullable Object arguments, Class<R> result);
+
+    /** Calls one of the component's operations on several entries, as {@link View#call} does. */
+    <R> R callAll(String operation, Collection<? extends K> keys, @Nullable Object arguments, Class<R> result);
 
     /** Returns another handle to this map, whose calls wait this long at most. */
     FleccMap<K, V> withTimeout(Duration timeout);

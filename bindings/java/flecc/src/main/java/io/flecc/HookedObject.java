@@ -2,8 +2,11 @@ package io.flecc;
 
 import static java.util.Objects.requireNonNull;
 
+import java.lang.System.Logger.Level;
 import java.util.List;
+import java.util.function.BiConsumer;
 import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
 
 /** The application's object with its hooks and variables. Whoever calls these has the object to itself. */
 final class HookedObject<T> {
@@ -16,14 +19,24 @@ final class HookedObject<T> {
     final Codec codec;
     private final Hooks.Extract<? super T> extract;
     private final Hooks.Merge<? super T> merge;
+    private final Hooks.Merge<? super T> evict;
+    private final @Nullable BiConsumer<? super String, ? super Key> evictionListener;
     private final Variables supplied;
     private Variables variables;
 
     HookedObject(
-            T object, Hooks.Extract<? super T> extract, Hooks.Merge<? super T> merge, Variables supplied, Codec codec) {
+            T object,
+            Hooks.Extract<? super T> extract,
+            Hooks.Merge<? super T> merge,
+            Hooks.Merge<? super T> evict,
+            @Nullable BiConsumer<? super String, ? super Key> evictionListener,
+            Variables supplied,
+            Codec codec) {
         this.object = requireNonNull(object, "object");
         this.extract = requireNonNull(extract, "extract");
         this.merge = requireNonNull(merge, "merge");
+        this.evict = requireNonNull(evict, "evict");
+        this.evictionListener = evictionListener;
         this.supplied = supplied;
         this.variables = supplied;
         this.codec = codec;
@@ -54,6 +67,28 @@ final class HookedObject<T> {
     private Image extract(PropertySet scope, Image image) {
         guard("extract", () -> extract.extract(object, scope, image));
         return image;
+    }
+
+    /** Drops these items from the object, and returns them. */
+    List<Item> evict(Reader items) {
+        List<Item> evicted = items.list(item -> Item.read(item, codec));
+        if (!evicted.isEmpty()) {
+            guard("evict", () -> evict.merge(object, evicted));
+        }
+        return evicted;
+    }
+
+    void tellOf(List<Item> evicted) {
+        if (evictionListener == null) {
+            return;
+        }
+        for (Item item : evicted) {
+            try {
+                evictionListener.accept(item.property(), item.key());
+            } catch (RuntimeException thrown) {
+                Logs.LOGGER.log(Level.ERROR, "A view's eviction listener has failed on " + item.address(), thrown);
+            }
+        }
     }
 
     void merge(Reader items) {

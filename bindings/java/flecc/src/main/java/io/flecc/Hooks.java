@@ -24,6 +24,17 @@ public interface Hooks {
     void merge(List<Item> items) throws Exception;
 
     /**
+     * Drops items that a {@linkplain ViewBuilder#capacity bounded} view has no room for. They still exist, but come
+     * without their values, and the object may lack some already.
+     *
+     * <p>By default {@link #merge} drops them. Override this if a deletion means more to your object than that it forgets
+     * the item: {@code merge} then gets no eviction.
+     */
+    default void evict(List<Item> items) throws Exception {
+        merge(items);
+    }
+
+    /**
      * {@link Hooks#extract}, apart from its object.
      *
      * @param <T> the object's type
@@ -35,7 +46,7 @@ public interface Hooks {
     }
 
     /**
-     * {@link Hooks#merge}, apart from its object.
+     * {@link Hooks#merge} or {@link Hooks#evict}, apart from its object.
      *
      * @param <T> the object's type
      */

@@ -3,26 +3,20 @@ package io.flecc;
 import static java.util.Objects.requireNonNull;
 
 import java.lang.reflect.Type;
-import java.math.BigDecimal;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
 
 /**
  * The object behind a map, with its hooks. It changes only under the view's lock, between two steps of the state
- * machine that each retire the gate's stamp, and the keys that change are not readable in between.
+ * machine. The keys that change have been withdrawn at the gate by the first, and are not readable before the second.
  */
 final class MapEntries<K, V> implements Hooks {
     /** One value of one key. A change makes a new one. */
     static final class Cached<V> {
-        /** Values that need no copying. */
-        private static final Set<Class<?>> IMMUTABLE =
-                Set.of(String.class, Long.class, Integer.class, Double.class, Boolean.class, BigDecimal.class);
-
         final Item item;
-        private final Type type;
+        private final ValueType type;
 
         /** Null if the item is not a {@code V}, which fails the calls on its own key and not the whole map. */
         final @Nullable V decoded;
@@ -30,7 +24,7 @@ final class MapEntries<K, V> implements Hooks {
         /** A stamp under which this was the key's value, and readable. */
         volatile long stamp;
 
-        private Cached(Item item, Type type, @Nullable V decoded) {
+        private Cached(Item item, ValueType type, @Nullable V decoded) {
             this.item = item;
             this.type = type;
             this.decoded = decoded;
@@ -41,25 +35,31 @@ final class MapEntries<K, V> implements Hooks {
         }
 
         V copy() {
-            return decoded != null && IMMUTABLE.contains(decoded.getClass())
-                    ? decoded
-                    : requireNonNull(item.decode(type));
+            return decoded != null && type.isImmutable(decoded) ? decoded : requireNonNull(item.decode(type.type));
         }
     }
 
+    /** How many times too large evictions may leave the table, as they do after a wide section. */
+    private static final int SLACK = 8;
+
     final String property;
     final KeyType keyType;
-    final ConcurrentHashMap<K, Cached<V>> byKey = new ConcurrentHashMap<>();
+
+    /** Such a table never shrinks, so evictions replace one that has become far too large. */
+    volatile ConcurrentHashMap<K, Cached<V>> byKey = new ConcurrentHashMap<>();
 
     /** A stamp under which the whole view was readable. */
     volatile long wholeStamp;
 
     private final Class<K> keyClass;
-    private final Type valueType;
+    private final ValueType valueType;
     private final Codec codec;
 
     /** What the last write section set or removed. */
-    private final List<Item> written = new ArrayList<>();
+    private final ArrayList<Item> written = new ArrayList<>();
+
+    /** The most entries that the present table has had before an eviction. */
+    private int mostEntries;
 
     MapEntries(String property, Class<K> keyClass, Type valueType, Codec codec) {
         if (keyClass != Long.class && keyClass != String.class) {
@@ -68,7 +68,7 @@ final class MapEntries<K, V> implements Hooks {
         this.property = property;
         this.keyClass = keyClass;
         this.keyType = keyClass == Long.class ? KeyType.INTEGER : KeyType.STRING;
-        this.valueType = requireNonNull(valueType, "valueType");
+        this.valueType = new ValueType(requireNonNull(valueType, "valueType"), codec);
         this.codec = codec;
     }
 
@@ -80,10 +80,18 @@ final class MapEntries<K, V> implements Hooks {
         return cast(key) instanceof Long number ? Key.of(number) : Key.of((String) key);
     }
 
-    /** Decoding it again makes the map's own copy, and refuses a value that nobody could read back. */
+    private K typed(Key key) {
+        return cast(keyType == KeyType.STRING ? key.asString() : Long.valueOf(key.asLong()));
+    }
+
+    /** Sorted, since the table's own order changes as a bounded map evicts and loads the same entries. */
+    List<K> keys() {
+        return byKey.keySet().stream().sorted().toList();
+    }
+
     Cached<V> encode(K key, V value) {
         Item item = Item.encode(property, keyOf(key), value, codec);
-        return new Cached<>(item, valueType, item.decode(valueType));
+        return new Cached<>(item, valueType, valueType.ownCopy(value, item));
     }
 
     /** Begins a write section's record. */
@@ -111,10 +119,7 @@ final class MapEntries<K, V> implements Hooks {
     public void merge(List<Item> items) {
         for (Item item : items) {
             if (item.property().equals(property) && item.key().type() == keyType) {
-                K key = cast(
-                        keyType == KeyType.STRING
-                                ? item.key().asString()
-                                : Long.valueOf(item.key().asLong()));
+                K key = typed(item.key());
                 if (item.isAbsent()) {
                     byKey.remove(key);
                 } else {
@@ -124,9 +129,22 @@ final class MapEntries<K, V> implements Hooks {
         }
     }
 
+    @Override
+    public void evict(List<Item> items) {
+        mostEntries = Math.max(mostEntries, byKey.size());
+        merge(items);
+        if (mostEntries / SLACK > byKey.size()) {
+            byKey = new ConcurrentHashMap<>(byKey);
+            mostEntries = 0;
+            // Between sections this serves only a rollback, which looks for entries that are present.
+            written.removeIf(item -> !byKey.containsKey(typed(item.key())));
+            written.trimToSize();
+        }
+    }
+
     private @Nullable V decodeOrNull(Item item) {
         try {
-            return item.decode(valueType);
+            return item.decode(valueType.type);
         } catch (NotCommittedException reportedByEachRead) {
             return null;
         }

@@ -8,7 +8,7 @@ import org.jspecify.annotations.Nullable;
 /** The native library's three entries, and its one way back. */
 final class Native {
     /** Changes with the operations and their encoding. {@code jvm.rs} has the same number. */
-    private static final int INTERFACE_VERSION = 1;
+    private static final int INTERFACE_VERSION = 2;
 
     private static final Lock LOADING = new ReentrantLock();
     private static boolean loaded;
@@ -35,11 +35,16 @@ final class Native {
 
     /**
      * The stamp of what a view may read now, or zero. A stamp never recurs, and is odd if the whole view is readable.
-     * This takes no lock, and is safe after the view has closed.
+     * If what was readable under {@code remembered} has stayed so, the result is that stamp instead. This takes no
+     * lock, and is safe after the view has closed.
      */
-    static native long check(long gate);
+    static native long check(long gate, long remembered);
 
-    static native byte @Nullable [] invoke(int operation, long handle, byte @Nullable [] arguments);
+    /**
+     * The arguments are the first {@code length} bytes of {@code buffer}, which a short reply overwrites.
+     * Only {@link Operation} calls this, and sees to it that the buffer is long enough for both.
+     */
+    static native byte @Nullable [] invoke(int operation, long handle, byte[] buffer, int length);
 
     /** Called by the native library, on any thread. */
     static byte @Nullable [] upcall(int reason, long id, byte @Nullable [] arguments) {

@@ -29,11 +29,12 @@ final class ObjectView<T> extends Control<T> implements View<T> {
     }
 
     private boolean isReadable() {
-        long stamp = Native.check(replica.gate);
+        long remembered = readableStamp;
+        long stamp = Native.check(replica.gate, remembered);
         if (scope == null || stamp == 0) {
             return Replica.isWhole(stamp);
         }
-        if (stamp != readableStamp) {
+        if (stamp != remembered) {
             stamp = Operation.MAY_READ_SCOPE
                     .call(replica.view, new Writer().with(scope::write))
                     .number();
@@ -80,6 +81,11 @@ final class ObjectView<T> extends Control<T> implements View<T> {
     public <R extends @Nullable Object, X extends Exception> R writeAndGet(SectionFunction<? super T, R, X> section)
             throws X {
         return replica.write(scope, timeoutNanos, section);
+    }
+
+    @Override
+    public <R> R call(String operation, @Nullable Object arguments, Class<R> result) {
+        return Invocation.call(this, operation, scope, arguments, result);
     }
 
     @Override

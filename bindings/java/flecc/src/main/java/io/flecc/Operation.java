@@ -21,6 +21,7 @@ enum Operation {
     MAY_READ_SCOPE,
     PULL,
     PUSH,
+    CALL,
     UPDATE,
     VIEW_CLOSE,
     IS_BEHIND,
@@ -51,21 +52,20 @@ enum Operation {
     private static final byte FAILED = 2;
 
     Reader call(long handle) {
-        return reply(Native.invoke(ordinal(), handle, null));
+        return reply(Native.invoke(ordinal(), handle, new byte[Writer.SHORT_REPLY_BYTES], 0));
     }
 
     /** The result, or a {@linkplain Reader#isPending pending} reply to give to {@link Calls}. */
     Reader call(long handle, Writer arguments) {
-        return reply(Native.invoke(ordinal(), handle, arguments.toBytes()));
+        return reply(Native.invoke(ordinal(), handle, arguments.toBuffer(), arguments.length()));
     }
 
     private Reader reply(byte @Nullable [] bytes) {
         if (bytes == null) {
             throw FleccException.of(ErrorKind.OTHER, "the native library could not hand over its reply to " + this);
         }
-        byte tag = bytes[bytes.length - 1];
-        Reader reply = new Reader(bytes, tag == PENDING);
-        if (tag == FAILED) {
+        Reader reply = new Reader(bytes, bytes[0] == PENDING);
+        if (reply.tag() == FAILED) {
             throw reply.error();
         }
         return reply;

@@ -4,7 +4,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * A write was sent, and the wait for its outcome timed out or was interrupted. It may have been committed, or may yet
- * be, so repeating it could apply it twice. An open view goes on trying: {@link ViewControl#push} waits for the outcome.
+ * be, so repeating it could apply it twice. An open view goes on trying with a section's changes: {@link
+ * ViewControl#push} waits for their outcome. After a {@linkplain View#call call}, a strong read tells.
  */
 public final class OutcomeUnknownException extends FleccException {
     private static final long serialVersionUID = 1;

@@ -20,8 +20,16 @@ import org.jspecify.annotations.Nullable;
 public final class PropertySet {
     private final Map<String, Domain> domains;
 
+    /** The property and the key of a set that was made as one item, which has a shorter form. */
+    private final Map.@Nullable Entry<String, Key> item;
+
     private PropertySet(Map<String, Domain> domains) {
+        this(domains, null);
+    }
+
+    private PropertySet(Map<String, Domain> domains, Map.@Nullable Entry<String, Key> item) {
         this.domains = domains;
+        this.item = item;
     }
 
     /** Returns all items of one property. */
@@ -46,7 +54,7 @@ public final class PropertySet {
 
     /** Returns one item. */
     public static PropertySet item(String property, Key key) {
-        return of(property, Domain.only(requireNonNull(key, "key")));
+        return new PropertySet(Map.of(property, Domain.only(requireNonNull(key, "key"))), Map.entry(property, key));
     }
 
     /** Returns this set and the items of {@code property} whose keys are in the domain. */
@@ -82,6 +90,10 @@ public final class PropertySet {
     }
 
     void write(Writer out) {
+        if (item != null) {
+            out.count(-1).text(item.getKey()).key(item.getValue());
+            return;
+        }
         out.count(domains.size());
         domains.forEach((property, domain) -> domain.write(out.text(property)));
     }

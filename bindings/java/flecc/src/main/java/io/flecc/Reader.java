@@ -31,6 +31,16 @@ final class Reader {
         return tag() != 0;
     }
 
+    /** The next flag, which is left to be read. */
+    boolean peekFlag() {
+        return bytes.get(bytes.position()) != 0;
+    }
+
+    Reader skipFlag() {
+        bytes.get();
+        return this;
+    }
+
     int count() {
         return bytes.getInt();
     }

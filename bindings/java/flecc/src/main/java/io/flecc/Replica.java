@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import java.lang.System.Logger.Level;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Set;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.Lock;
@@ -15,6 +16,14 @@ import org.jspecify.annotations.Nullable;
  * The lock is never held while waiting for the directory.
  */
 final class Replica<T> {
+    /** How a section is asked for, in the order of {@code section.rs}. */
+    private enum Entrance {
+        READ,
+        WRITE,
+        /** The caller has the object to itself, so the section may start at once. */
+        LOCKED_WRITE
+    }
+
     private static final int RUN = 0;
     private static final int NEEDS_EXCLUSIVE = 1;
 
@@ -80,7 +89,9 @@ final class Replica<T> {
             return;
         }
         Writer outcome = new Writer().flag(false);
+        List<Item> evicted;
         try {
+            evicted = hooked.evict(reply);
             hooked.merge(reply);
             PropertySet suspect = reply.optional(PropertySet::read);
             if (suspect != null) {
@@ -93,18 +104,27 @@ final class Replica<T> {
         } finally {
             Operation.END_MERGE.call(view, outcome);
         }
+        // A merge that has failed is made again, evictions and all.
+        hooked.tellOf(evicted);
+    }
+
+    private Reader request(Entrance entrance, @Nullable PropertySet scope, long timeoutNanos) {
+        Writer request = new Writer()
+                .choice(entrance)
+                .optional(scope, (out, set) -> set.write(out))
+                .number(timeoutNanos);
+        return Operation.SECTION_ENTER.call(view, request);
     }
 
     /** Waits for a section to be admitted. Its handle must be released, which aborts it if it has not ended. */
-    private long enter(boolean write, @Nullable PropertySet scope, Deadline deadline) {
-        Writer request = new Writer()
-                .flag(write)
-                .optional(scope, (out, set) -> set.write(out))
-                .number(deadline.remainingNanos());
-        return Calls.await(
-                        Operation.SECTION_ENTER.call(view, request),
-                        () -> FleccException.interrupted("waiting for a section"))
+    private static long admission(Reader requested) {
+        return Calls.await(requested, () -> FleccException.interrupted("waiting for a section"))
+                .skipFlag()
                 .number();
+    }
+
+    private long enter(Entrance entrance, @Nullable PropertySet scope, Deadline deadline) {
+        return admission(request(entrance, scope, deadline.remainingNanos()));
     }
 
     private static Reader start(long section, boolean exclusive) {
@@ -130,7 +150,7 @@ final class Replica<T> {
         Deadline deadline = Deadline.after(timeoutNanos);
         boolean started = false;
         while (!started) {
-            long section = enter(false, scope, deadline);
+            long section = enter(Entrance.READ, scope, deadline);
             try {
                 started = startRead(section, deadline);
             } finally {
@@ -174,12 +194,36 @@ final class Replica<T> {
         unlock(lock.readLock());
     }
 
-    /** Starts a write section, which the caller must end. */
+    /** Starts a write section, which the caller must end. If the object is free, one native call may do. */
     Write beginWrite(@Nullable PropertySet scope, long timeoutNanos) {
         Inside.forbid();
+        if (Thread.currentThread().isInterrupted()
+                || lock.hasQueuedThreads()
+                || !lock.writeLock().tryLock()) {
+            return awaitWrite(request(Entrance.WRITE, scope, timeoutNanos), scope, timeoutNanos);
+        }
+        Reader requested;
+        boolean started = false;
+        try {
+            requested = request(Entrance.LOCKED_WRITE, scope, timeoutNanos);
+            if (!requested.isPending() && requested.peekFlag()) {
+                Write write = new Write(requested.skipFlag().number(), scope, timeoutNanos);
+                write.startedAtOnce(requested);
+                started = true;
+                return write;
+            }
+        } finally {
+            if (!started) {
+                lock.writeLock().unlock();
+            }
+        }
+        return awaitWrite(requested, scope, timeoutNanos);
+    }
+
+    private Write awaitWrite(Reader requested, @Nullable PropertySet scope, long timeoutNanos) {
         Deadline deadline = Deadline.after(timeoutNanos);
-        while (true) {
-            Write write = new Write(enter(true, scope, deadline), scope, timeoutNanos);
+        for (long section = admission(requested); ; section = enter(Entrance.WRITE, scope, deadline)) {
+            Write write = new Write(section, scope, timeoutNanos);
             boolean started = false;
             try {
                 started = write.start(deadline);
@@ -221,6 +265,20 @@ final class Replica<T> {
             this.timeoutNanos = timeoutNanos;
         }
 
+        /** Takes over the object's lock. */
+        private void startedAtOnce(Reader start) {
+            readExtracted(start);
+            Inside.enter();
+            locked = true;
+            running = true;
+        }
+
+        private void readExtracted(Reader start) {
+            if (start.flag()) {
+                extracted = PropertySet.read(start);
+            }
+        }
+
         /** False if the grant has lapsed since the section was admitted. */
         private boolean start(Deadline deadline) {
             lock(lock.writeLock(), deadline);
@@ -229,9 +287,7 @@ final class Replica<T> {
             if (start.tag() != RUN) {
                 return false;
             }
-            if (start.flag()) {
-                extracted = PropertySet.read(start);
-            }
+            readExtracted(start);
             merge(start);
             running = true;
             return true;

@@ -12,7 +12,13 @@ final class Reports {
     private record PullResult(long items, long unanswered) implements Pulled {}
 
     private record ViewStatus(
-            Mode mode, Commit commit, PropertySet properties, boolean isConnected, long pending, OptionalLong unseen)
+            Mode mode,
+            Commit commit,
+            PropertySet properties,
+            boolean isConnected,
+            long pending,
+            OptionalLong unseen,
+            long items)
             implements Status {}
 
     private record ClientTotals(long messagesSent, long messagesReceived, long renewals) implements ClientStatistics {}
@@ -51,7 +57,8 @@ final class Reports {
                 PropertySet.read(in),
                 in.flag(),
                 in.number(),
-                in.flag() ? OptionalLong.of(in.number()) : OptionalLong.empty());
+                in.flag() ? OptionalLong.of(in.number()) : OptionalLong.empty(),
+                in.number());
     }
 
     static ClientStatistics clientStatistics(Reader in) {

@@ -16,6 +16,12 @@ public interface Status {
     /** Returns whether it is connected to the directory. */
     boolean isConnected();
 
+    /**
+     * Returns the number of items that it has in hand. A bounded view counts all that takes up its capacity, absent keys
+     * too; any other counts the committed items of which it has a copy.
+     */
+    long items();
+
     /** Returns the number of write sections whose changes are not known to be committed yet. */
     long pending();
 

@@ -32,6 +32,22 @@ public interface View<T> extends ViewControl {
     /** Runs a {@linkplain #write write section}, and returns its result once it is committed. */
     <R extends @Nullable Object, X extends Exception> R writeAndGet(SectionFunction<? super T, R, X> section) throws X;
 
+    /**
+     * Calls one of the component's {@linkplain ComponentSpec#operation(String, String, String) operations} on this
+     * handle's {@linkplain #within scope}, and returns its result once its changes are durable.
+     *
+     * <p>It runs at the directory, exactly once, as if in a strong write section, whatever the view's mode. The view's
+     * own changes to the scope are pushed first, and its next section sees the effect.
+     *
+     * @param arguments what the scripts see as {@code args}, encoded by the view's codec
+     * @param result the type of the result, which is null if the effect has no value or this is {@code Void.class}
+     * @throws NotCommittedException of the kind {@link ErrorKind#DECLINED} if the guard is false or a script throws,
+     *     or of another if the call changed nothing for another reason
+     * @throws OutcomeUnknownException if the wait timed out or was interrupted after the call had left, or if it was
+     *     committed but its result is not of this type
+     */
+    <R> R call(String operation, @Nullable Object arguments, Class<R> result);
+
     /** Begins a read section, which the caller must close. */
     ReadSection<T> beginRead();
 

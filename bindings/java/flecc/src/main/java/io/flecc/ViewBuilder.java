@@ -7,6 +7,7 @@ import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.concurrent.Callable;
 import java.util.concurrent.locks.ReentrantLock;
+import java.util.function.BiConsumer;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -26,10 +27,13 @@ public final class ViewBuilder {
     private Triggers triggers = Triggers.none();
     private @Nullable Long maxStalenessNanos;
     private @Nullable Long maxPending;
+    private @Nullable Long capacity;
+    private @Nullable Prefetch prefetch;
     private boolean checkScopes;
     private long timeoutNanos;
     private Codec codec;
     private @Nullable Consumer<? super Event> listener;
+    private @Nullable BiConsumer<? super String, ? super Key> evictionListener;
 
     ViewBuilder(FleccClient client, String component, PropertySet properties, long timeoutNanos, Codec codec) {
         this.client = client;
@@ -88,15 +92,30 @@ public final class ViewBuilder {
 
     /** With this many write sections unpushed, makes the next one push first, or fail. At least 1. */
     public ViewBuilder maxPending(int sections) {
-        maxPending = checkMaxPending(sections);
+        maxPending = atLeastOne("maxPending", sections);
         return this;
     }
 
-    static long checkMaxPending(int sections) {
-        if (sections < 1) {
-            throw new IllegalArgumentException("maxPending must be at least 1, but is " + sections);
+    /**
+     * Makes the view <i>bounded</i>: it opens empty, loads what its sections use, and evicts the least recently used
+     * items beyond this many. A key that is known to be absent counts as an item. At least 1, or 2 with a prefetch.
+     */
+    public ViewBuilder capacity(int items) {
+        capacity = atLeastOne("capacity", items);
+        return this;
+    }
+
+    /** Has a miss bring the items that its own {@linkplain ComponentSpec#link link} to, in the same round trip. */
+    public ViewBuilder prefetch(Prefetch prefetch) {
+        this.prefetch = requireNonNull(prefetch, "prefetch");
+        return this;
+    }
+
+    static long atLeastOne(String setting, long value) {
+        if (value < 1) {
+            throw new IllegalArgumentException(setting + " must be at least 1, but is " + value);
         }
-        return sections;
+        return value;
     }
 
     /**
@@ -133,17 +152,37 @@ public final class ViewBuilder {
     }
 
     /**
+     * Sets who hears the property and key of each item that a {@linkplain #capacity bounded} view evicts, once the
+     * object has dropped it, and of no deletion. It runs like a hook, with the object locked, so it must not call Flecc.
+     * An exception that it throws is logged.
+     */
+    public ViewBuilder evictionListener(BiConsumer<? super String, ? super Key> listener) {
+        evictionListener = requireNonNull(listener, "listener");
+        return this;
+    }
+
+    /**
      * Opens the view over {@code object}, which should start empty, and blocks until the current items are merged into
      * it. This is the paper's {@code initImage}.
      */
     public <T extends Hooks> View<T> open(T object) {
-        return open(object, Hooks::extract, Hooks::merge);
+        return open(object, Hooks::extract, Hooks::merge, Hooks::evict);
     }
 
     /** {@linkplain #open(Hooks) Opens} the view over an object that need know nothing of Flecc. */
     public <T> View<T> open(T object, Hooks.Extract<? super T> extract, Hooks.Merge<? super T> merge) {
-        return new ObjectView<>(
-                start(new HookedObject<>(object, extract, merge, new Variables(variables), codec)), timeoutNanos, null);
+        return open(object, extract, merge, merge);
+    }
+
+    /** {@linkplain #open(Hooks) Opens} the view over such an object, with a hook for {@link Hooks#evict} too. */
+    public <T> View<T> open(
+            T object, Hooks.Extract<? super T> extract, Hooks.Merge<? super T> merge, Hooks.Merge<? super T> evict) {
+        return new ObjectView<>(start(hook(object, extract, merge, evict)), timeoutNanos, null);
+    }
+
+    private <T> HookedObject<T> hook(
+            T object, Hooks.Extract<? super T> extract, Hooks.Merge<? super T> merge, Hooks.Merge<? super T> evict) {
+        return new HookedObject<>(object, extract, merge, evict, evictionListener, new Variables(variables), codec);
     }
 
     /**
@@ -169,8 +208,7 @@ public final class ViewBuilder {
     }
 
     private <K, V> FleccMap<K, V> openMap(MapEntries<K, V> entries) {
-        Control.Open<MapEntries<K, V>> open =
-                start(new HookedObject<>(entries, Hooks::extract, Hooks::merge, new Variables(variables), codec));
+        Control.Open<MapEntries<K, V>> open = start(hook(entries, Hooks::extract, Hooks::merge, Hooks::evict));
         try {
             Operation.CHECK_KEY_TYPE.call(
                     open.replica().view, new Writer().text(entries.property).choice(entries.keyType));
@@ -207,7 +245,9 @@ public final class ViewBuilder {
                 .choice(commit);
         request.with(triggers::write)
                 .optional(maxStalenessNanos, Writer::number)
-                .optional(maxPending, Writer::number);
+                .optional(maxPending, Writer::number)
+                .optional(capacity, Writer::number)
+                .optional(prefetch, (out, own) -> own.write(out));
         Inside.enter();
         try {
             return request.flag(checkScopes)

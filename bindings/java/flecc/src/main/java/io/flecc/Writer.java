@@ -1,6 +1,8 @@
 package io.flecc;
 
-import java.nio.ByteBuffer;
+import java.lang.invoke.MethodHandles;
+import java.lang.invoke.VarHandle;
+import java.nio.ByteOrder;
 import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
 import java.util.Locale;
@@ -10,21 +12,38 @@ import org.jspecify.annotations.Nullable;
 
 /** Writes what the native library reads; see {@code bytes.rs}. */
 final class Writer {
-    private ByteBuffer bytes = ByteBuffer.allocate(96);
+    /** The longest reply that comes back in the array of its arguments. {@code jvm.rs} has the same number. */
+    static final int SHORT_REPLY_BYTES = 16;
 
-    private ByteBuffer room(int needed) {
-        if (bytes.remaining() < needed) {
-            long size = (long) bytes.position() + needed;
+    private static final VarHandle INT = MethodHandles.byteArrayViewVarHandle(int[].class, ByteOrder.BIG_ENDIAN);
+    private static final VarHandle LONG = MethodHandles.byteArrayViewVarHandle(long[].class, ByteOrder.BIG_ENDIAN);
+
+    private byte[] bytes = new byte[96];
+    private int length;
+
+    /** Makes room for more bytes, which may replace the array, and returns where they go. */
+    private int extend(int needed) {
+        int start = length;
+        if (bytes.length - start < needed) {
+            long size = (long) start + needed;
             if (size > Integer.MAX_VALUE / 2) {
                 throw FleccException.of(ErrorKind.LIMIT_EXCEEDED, "one call cannot carry more than 1 GiB");
             }
-            bytes = ByteBuffer.allocate((int) (size + size / 2)).put(bytes.flip());
+            bytes = Arrays.copyOf(bytes, (int) (size + size / 2));
         }
-        return bytes;
+        length += needed;
+        return start;
+    }
+
+    private Writer put(byte[] source, int count) {
+        int start = extend(count);
+        System.arraycopy(source, 0, bytes, start, count);
+        return this;
     }
 
     Writer tag(int tag) {
-        room(1).put((byte) tag);
+        int start = extend(1);
+        bytes[start] = (byte) tag;
         return this;
     }
 
@@ -37,19 +56,20 @@ final class Writer {
     }
 
     Writer count(int count) {
-        room(Integer.BYTES).putInt(count);
+        int start = extend(Integer.BYTES);
+        INT.set(bytes, start, count);
         return this;
     }
 
     Writer number(long number) {
-        room(Long.BYTES).putLong(number);
+        int start = extend(Long.BYTES);
+        LONG.set(bytes, start, number);
         return this;
     }
 
     Writer text(String text) {
         byte[] utf8 = checkUnicode(text).getBytes(StandardCharsets.UTF_8);
-        count(utf8.length).room(utf8.length).put(utf8);
-        return this;
+        return count(utf8.length).put(utf8, utf8.length);
     }
 
     /** For a diagnosis, which is better sent with a question mark in it than not at all. */
@@ -64,8 +84,7 @@ final class Writer {
     }
 
     Writer append(Writer other) {
-        room(other.bytes.position()).put(other.bytes.array(), 0, other.bytes.position());
-        return this;
+        return put(other.bytes, other.length);
     }
 
     /** Lets a value write itself, within a chain of calls. */
@@ -82,8 +101,17 @@ final class Writer {
         return this;
     }
 
+    int length() {
+        return length;
+    }
+
+    /** A copy with room for a short reply. */
+    byte[] toBuffer() {
+        return Arrays.copyOf(bytes, Math.max(length, SHORT_REPLY_BYTES));
+    }
+
     byte[] toBytes() {
-        return Arrays.copyOf(bytes.array(), bytes.position());
+        return Arrays.copyOf(bytes, length);
     }
 
     /** The JDK's encoder would put a question mark for an unpaired surrogate. */

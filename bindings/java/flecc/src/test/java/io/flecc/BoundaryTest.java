@@ -33,11 +33,19 @@ class BoundaryTest extends Fixture {
     }
 
     @Test
+    void aPanicDuringACallLeavesItsOutcomeUnknown() {
+        Writer request = new Writer().text("on purpose");
+        assertFails(ErrorKind.OUTCOME_UNKNOWN, () -> Invocation.send(() -> Operation.PANIC.call(0, request)))
+                .isInstanceOf(OutcomeUnknownException.class)
+                .hasMessageContaining("panicked: on purpose");
+    }
+
+    @Test
     void aHandleOfAnotherKindOrNoneIsAnException() {
         assertFails(ErrorKind.CLOSED, () -> Operation.STATUS.call(client.handle));
         assertFails(ErrorKind.CLOSED, () -> Operation.CLIENT_STATISTICS.call(-1));
         assertFails(ErrorKind.INCOMPATIBLE, () -> Operation.CLIENT_DEFINE.call(client.handle, new Writer().count(99)));
-        assertThat(Native.check(-1)).isZero();
+        assertThat(Native.check(-1, -1)).isZero();
     }
 
     @Test
@@ -190,7 +198,9 @@ class BoundaryTest extends Fixture {
             }
         }
         until(() -> !hasWorkers() && handles() <= handles && fleccThreads() <= threads);
-        until(() -> Thread.getAllStackTraces().size() <= javaThreads);
+        // The fixture's native threads may have been attached since. A leak would leave one for each round.
+        assertThat(threads).isLessThan(20);
+        until(() -> Thread.getAllStackTraces().size() <= javaThreads + threads);
         // The JIT compiler holds a few while it works.
         until(() -> globalReferences() <= references + 10);
         assertThat(gates() - gates).isLessThan(1000);

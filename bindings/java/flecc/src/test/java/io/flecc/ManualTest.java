@@ -18,7 +18,9 @@ class ManualTest extends Fixture {
 
     @TestFactory
     List<DynamicTest> examplesPrintWhatTheySay(@TempDir Path folder) throws IOException {
-        String manual = Files.readString(Path.of("../../../docs/java.md"));
+        String manual = Files.readString(Path.of("../../../docs/java.md"))
+                + Files.readString(Path.of("../../../docs/operations.md"))
+                + Files.readString(Path.of("../../../docs/bounded.md"));
         List<String> examples =
                 EXAMPLE.matcher(manual).results().map(found -> found.group(1)).toList();
         assertThat(examples).isNotEmpty();

@@ -15,11 +15,20 @@ import org.junit.jupiter.api.DynamicNode;
 import org.junit.jupiter.api.DynamicTest;
 import org.junit.jupiter.api.TestFactory;
 
-/** Guava's suite for {@code ConcurrentMap}, on a strong, durable map. */
+/** Guava's suite for {@code ConcurrentMap}, on strong, durable maps. */
 class MapContractTest extends Fixture {
     @TestFactory
     DynamicNode keepsTheContract() {
-        FleccMap<String, String> map = other.map("shop", "notes", String.class, String.class);
+        return suiteFor(other.map("shop", "notes", String.class, String.class), CollectionSize.ANY);
+    }
+
+    @TestFactory
+    DynamicNode keepsItWithRoomForOneItem() {
+        ViewBuilder view = other.view("shop", PropertySet.all("notes")).capacity(1);
+        return suiteFor(view.openMap(String.class, String.class), CollectionSize.SEVERAL);
+    }
+
+    private static DynamicNode suiteFor(FleccMap<String, String> map, CollectionSize size) {
         var generator = new TestStringMapGenerator() {
             @Override
             protected Map<String, String> create(Map.Entry<String, String>[] entries) {
@@ -30,8 +39,7 @@ class MapContractTest extends Fixture {
         };
         return nodeOf(ConcurrentMapTestSuiteBuilder.using(generator)
                 .named("FleccMap")
-                .withFeatures(
-                        MapFeature.GENERAL_PURPOSE, CollectionFeature.SUPPORTS_ITERATOR_REMOVE, CollectionSize.ANY)
+                .withFeatures(MapFeature.GENERAL_PURPOSE, CollectionFeature.SUPPORTS_ITERATOR_REMOVE, size)
                 .createTestSuite());
     }
 

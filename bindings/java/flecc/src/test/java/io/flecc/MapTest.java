@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.assertj.core.api.Assertions.entry;
 
+import com.fasterxml.jackson.annotation.JsonIgnore;
 import java.math.BigDecimal;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -100,6 +101,39 @@ class MapTest extends Fixture {
         pause.resume();
         writer.result();
         assertThat(map.get("a")).containsExactly("x");
+    }
+
+    public record Seats(long free, String cabin) {}
+
+    public record Forgetful(long free, @JsonIgnore long scratch) {}
+
+    public record Unreadable(long free) {
+        public boolean isFull() {
+            return free == 0;
+        }
+    }
+
+    @Test
+    void aRecordOfScalarsIsNotCopiedOnceOneHasComeBackEqual() {
+        FleccMap<Long, Seats> map = client.map("shop", "stock", Long.class, Seats.class);
+        map.put(1L, new Seats(1, "first"));
+        Seats seats = new Seats(2, "second");
+        map.put(1L, seats);
+        assertThat(map.compute(1L, (key, given) -> given)).isSameAs(seats);
+        assertThat(other.map("shop", "stock", Long.class, Seats.class).get(1L)).isEqualTo(seats);
+    }
+
+    @Test
+    void aRecordThatTheCodecAltersOrCannotReadBackIsStillDecoded() {
+        FleccMap<Long, Forgetful> forgetful = client.map("shop", "stock", Long.class, Forgetful.class);
+        forgetful.put(1L, new Forgetful(1, 0));
+        forgetful.put(1L, new Forgetful(2, 7));
+        assertThat(forgetful.get(1L)).isEqualTo(new Forgetful(2, 0));
+
+        FleccMap<Long, Unreadable> unreadable = client.map("shop", "stock", Long.class, Unreadable.class);
+        for (int attempt = 0; attempt < 2; attempt++) {
+            assertFails(ErrorKind.INVALID_INPUT, () -> unreadable.put(2L, new Unreadable(0)));
+        }
     }
 
     @Test

@@ -1,9 +1,9 @@
-//! Keeps a merge script from rounding a number.
+//! Keeps a script from rounding a number.
 
 use flecc_protocol::Value;
 use rhai::{Dynamic, Engine, EvalAltResult, Position};
 
-type Outcome<T> = Result<T, Box<EvalAltResult>>;
+use super::Outcome;
 
 /// JSON that Rhai has no exact value for. A script can pass it on and test it for equality.
 #[derive(Clone)]

@@ -6,11 +6,18 @@
 //! Fields and variants are numbered. A later version may add optional fields, which an earlier one
 //! skips; it sends a new variant only to a peer whose version knows it.
 
+mod fetch;
+mod push;
+mod relay;
+
 use std::fmt;
 
 use minicbor::{Decode, Encode};
 
-use crate::{Change, ComponentSpec, ConflictMatrices, Error, ErrorKind, Item, Name, PropertySet, Schema};
+pub use self::fetch::{Delta, Fetch, FetchLimit, Tolerance};
+pub use self::push::{Outcome, Push, PushId, PushKey, Resent};
+pub use self::relay::{Relayed, Terms, ToRelay};
+use crate::{ComponentSpec, ConflictMatrices, Error, Name, PropertySet, Schema};
 
 /// The version of the protocol that this build speaks.
 pub const PROTOCOL_VERSION: u32 = 1;
@@ -100,177 +107,9 @@ pub enum Standing {
     /// A resident view that the server keeps for its own use, and that no listing shows.
     #[n(2)]
     Internal,
-}
-
-/// The data that a view asks for.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Encode, Decode)]
-pub struct Fetch {
-    /// The items wanted.
-    #[n(0)]
-    pub scope: PropertySet,
-    /// The part of the scope of which the view has no copy.
-    #[n(1)]
-    pub missing: PropertySet,
-    /// The view's cursor for the rest: it has every commit up to this version.
-    #[n(2)]
-    pub since: u64,
-    /// A pull gets no more than this, and the delta's scope then ends at its last item. A grant
-    /// needs all of its data or none, so with any limit it comes bare.
+    /// An independent view of everything, on behalf of the views behind a relay.
     #[n(3)]
-    pub limit: Option<FetchLimit>,
-}
-
-/// The size of one page of a fetch. One item always fits.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
-pub struct FetchLimit {
-    /// The most items and deletions.
-    #[n(0)]
-    pub items: usize,
-    /// The most bytes, as [`Item::bytes`] counts them.
-    #[n(1)]
-    pub bytes: usize,
-}
-
-impl FetchLimit {
-    /// Takes items one by one, and says of each whether the page still has room for it.
-    pub fn meter(limit: Option<Self>) -> impl FnMut(&Item) -> bool {
-        let (mut items, mut bytes) = (0, 0);
-        move |item| {
-            (items, bytes) = (items + 1, bytes + item.bytes());
-            items == 1 || limit.is_none_or(|limit| items <= limit.items && bytes <= limit.bytes)
-        }
-    }
-}
-
-/// The answer to a [`Fetch`]: one consistent state of its scope.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
-pub struct Delta {
-    /// The items that this brings up to date.
-    #[n(0)]
-    pub scope: PropertySet,
-    /// The part of the scope in which an item that is not listed does not exist.
-    #[n(1)]
-    pub complete: PropertySet,
-    /// Changed items and deletions, each at most once.
-    #[n(2)]
-    pub items: Vec<Item>,
-    /// The component's latest commit, and so the new cursor.
-    #[n(3)]
-    pub version: u64,
-}
-
-/// The identity of a push, under which its outcome is recorded.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
-pub struct PushId {
-    /// Who pushed.
-    #[n(0)]
-    pub client: ClientId,
-    /// Which of its pushes this is, from 1.
-    #[n(1)]
-    pub sequence: u64,
-}
-
-/// At most 53 characters.
-impl fmt::Display for PushId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}-{}", self.client, self.sequence)
-    }
-}
-
-/// One group of changes, accepted or rejected as a whole.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Encode, Decode)]
-pub struct Push {
-    /// With the client's identity, the push's id.
-    #[n(0)]
-    pub sequence: u64,
-    /// The client has the outcome of every push before this one, whose records may go.
-    #[n(1)]
-    pub settled_below: u64,
-    /// For a strong commit, the generation of the connection under whose lease the section ran.
-    #[n(2)]
-    pub fence: Option<u64>,
-    /// Set if an earlier connection may have delivered this push.
-    #[n(3)]
-    pub resent: Option<Resent>,
-    /// One change for each item.
-    #[n(4)]
-    pub changes: Vec<Change>,
-    /// The id under which its outcome is recorded, if that must outlive the client.
-    #[n(5)]
-    pub key: Option<PushKey>,
-    /// If set, a change without a base was made on the item as it was at this version.
-    #[n(6)]
-    pub as_of: Option<u64>,
-}
-
-impl Push {
-    /// The id under which its outcome is recorded, when `client` sends it.
-    pub fn id(&self, client: ClientId) -> PushId {
-        let own = PushId { client, sequence: self.sequence };
-        // The greatest sequence is left free, to end a range with.
-        self.key.map_or(own, |key| PushId { client: key.name, sequence: key.fingerprint >> 1 })
-    }
-}
-
-/// Names a push whoever sends it, so that any client can repeat it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Encode, Decode)]
-pub struct PushKey {
-    /// Stands in for a client that makes this one push.
-    #[n(0)]
-    pub name: ClientId,
-    /// A hash of the changes, which tells a repeat from another use of the name.
-    #[n(1)]
-    pub fingerprint: u64,
-}
-
-impl PushKey {
-    /// The error for a name that is on record with another fingerprint.
-    pub fn reused() -> Error {
-        Error::new(ErrorKind::InvalidInput, "the idempotency key has been used for other changes")
-    }
-}
-
-/// When a push was first sent, so that the store can tell whether it would remember it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Encode, Decode)]
-pub struct Resent {
-    /// The component's epoch at the time.
-    #[n(0)]
-    pub epoch: u64,
-    /// How long ago that was.
-    #[n(1)]
-    pub age_ms: u64,
-}
-
-/// How a push ended.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Encode, Decode)]
-pub enum Outcome {
-    /// It is on stable storage.
-    #[n(0)]
-    Committed {
-        /// The commit's version.
-        #[n(0)]
-        version: u64,
-        /// The items that merging made different from what was pushed.
-        #[n(1)]
-        altered: Vec<Item>,
-    },
-    /// It was not committed, unless the error says that the outcome is unknown.
-    #[n(1)]
-    Failed {
-        /// Why.
-        #[n(0)]
-        error: Error,
-        /// The group's items as they are now, if the store was asked.
-        #[n(1)]
-        current: Vec<Item>,
-    },
-}
-
-impl Outcome {
-    /// A failure that brings no news of the items.
-    pub fn failed(error: Error) -> Self {
-        Self::Failed { error, current: Vec::new() }
-    }
+    Relay,
 }
 
 /// A request that needs no view.
@@ -398,11 +237,14 @@ pub enum FromView {
         #[n(3)]
         recall: Option<u64>,
     },
-    /// Everything that was unpushed when the gather arrived has its outcome.
+    /// Everything that was unpushed when the gather arrived has its outcome, except in `unanswered`
+    /// views behind a relay.
     #[n(7)]
     Gathered {
         #[n(0)]
         gather: u64,
+        #[n(1)]
+        unanswered: u32,
     },
 }
 
@@ -469,6 +311,7 @@ pub enum ToView {
         unanswered: u32,
     },
     /// The view's grant number `number`. There is no delta if it held the whole scope already.
+    /// `waited` says that other views stood in its way.
     #[n(3)]
     Granted {
         #[n(0)]
@@ -483,6 +326,8 @@ pub enum ToView {
         delta: Option<Delta>,
         #[n(5)]
         unanswered: u32,
+        #[n(6)]
+        waited: bool,
     },
     /// How a push ended.
     #[n(4)]
@@ -514,4 +359,7 @@ pub enum ToView {
         #[n(0)]
         unseen: u64,
     },
+    /// Only for a view of [`Standing::Relay`].
+    #[n(8)]
+    Relay(#[n(0)] ToRelay),
 }

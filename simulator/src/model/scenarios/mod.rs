@@ -1,13 +1,18 @@
 //! The bounds of the model check. Each scenario is small, and aims at one kind of race.
 
+mod bounded;
+mod calls;
+mod relays;
+mod rides;
+
 use std::time::Duration;
 
 use flecc::{Commit, Mode};
 
-use crate::data::{Items, Token};
+use crate::data::{Items, Policy, Token};
 use crate::journal::Milestone::{self, *};
 use crate::world::Operation::{self, Pull, Push, Update};
-use crate::world::{Bounds, Host, Profile, Write};
+use crate::world::{Bounds, Clock, Host, Place, Profile, RelaySetup, Server, Write};
 
 const X: Items = Items(0b01);
 const Y: Items = Items(0b10);
@@ -18,6 +23,8 @@ const BOTH: Items = Items(0b11);
 pub(super) enum Mishap {
     /// This client's connection breaks: at either end first, or in the middle.
     Break(Host),
+    /// It breaks at the client's end first, and in no other way.
+    HangUp(Host),
     /// The directory is killed, and starts again.
     Restart,
     Drain,
@@ -25,6 +32,10 @@ pub(super) enum Mishap {
     FailedWrite,
     /// A write section fails, and so does its rollback.
     FailedHook,
+    /// A relay's far link breaks, in the same ways as a client's.
+    BreakAbove(Place),
+    RestartRelay(Place),
+    DrainRelay(Place),
 }
 
 /// What one exhaustive search covers.
@@ -34,6 +45,12 @@ pub struct Scenario {
     pub name: &'static str,
     /// One view for each client.
     pub(super) views: Vec<Profile>,
+    /// The servers of the first clients. The rest connect to the root.
+    pub(super) servers: Vec<Server>,
+    /// Where the first client's second connection goes, if not to the same server.
+    pub(super) fallback: Option<Server>,
+    pub(super) relays: Vec<RelaySetup>,
+    pub(super) policy: Policy,
     /// Calls that are over before the search begins.
     pub(super) opening: Vec<(Host, Operation)>,
     /// The calls of each thread, in order.
@@ -42,14 +59,38 @@ pub struct Scenario {
     pub(super) mishaps_allowed: u8,
     /// How often half a lease may pass.
     pub(super) ticks: u8,
-    /// The clients whose timers may fire, to renew or to reconnect, and how often in all.
+    /// Whether it passes only while no message or job is under way, which leaves far fewer states.
+    pub(super) ticks_at_rest: bool,
+    /// The clients and relays whose timers may fire, to renew or to reconnect, and how often in all.
     pub(super) wakers: Vec<Host>,
+    pub(super) waking_relays: Vec<Place>,
     pub(super) wakes: u8,
     pub(super) late_messages: bool,
     /// Whether the store's results can be delayed, as well as its work.
     pub(super) slow_results: bool,
+    /// Whether the caller of an operation gives up after a tick.
+    pub(super) calls_time_out: bool,
     /// What must happen on some path.
     pub(super) milestones: Vec<Milestone>,
+}
+
+impl Scenario {
+    pub(super) fn has_calls(&self) -> bool {
+        self.scripts.iter().flat_map(|(_, script)| script).any(|operation| matches!(operation, Operation::Invoke(_)))
+    }
+
+    pub(super) fn has_links(&self) -> bool {
+        self.views.iter().any(|view| view.prefetch.is_some())
+    }
+
+    /// Each level halves the lease.
+    pub(super) fn levels_of_relays(&self) -> u32 {
+        self.relays.iter().map(|relay| if relay.upstream == Server::Root { 1 } else { 2 }).max().unwrap_or(0)
+    }
+
+    pub(super) fn clock(&self) -> Clock {
+        self.relays.first().map_or(Clock::TRUE, |relay| relay.clock)
+    }
 }
 
 fn durable() -> Profile {
@@ -70,7 +111,11 @@ fn read(scope: Items) -> Operation {
 
 /// Reads `scope`, and changes `set`.
 fn write(token: Token, scope: Items, set: Items) -> Operation {
-    Operation::Section(Some(scope), Some(Write { token, set, delete: Items::NONE }))
+    Operation::Section(Some(scope), Some(Write::setting(token, set)))
+}
+
+fn delete(token: Token, scope: Items) -> Operation {
+    Operation::Section(Some(scope), Some(Write { delete: scope, ..Write::setting(token, Items::NONE) }))
 }
 
 /// Those that the tests run.
@@ -87,12 +132,45 @@ pub(super) fn small() -> Vec<Scenario> {
         restart(),
         failed_write(),
         drain(),
+        calls::calls(),
+        calls::resent_call(),
+        calls::late_call(),
+        calls::overtaken_call(),
+        rides::ride(),
+        rides::downgrade(),
+        bounded::eviction(),
+        bounded::weak_eviction(),
+        bounded::prefetch(),
+        relays::relay(),
+        relays::relay_eviction(),
+        relays::relay_copy(),
+        relays::relay_gather(),
+        relays::ceiling(),
+        relays::relay_break(),
+        relays::relay_restart(),
+        relays::relay_drain(),
+        relays::overtaken_push(),
+        relays::chain_resend(),
+        relays::fallback(),
     ]
 }
 
 /// Those that `scripts/soak` runs as well.
 pub(super) fn large() -> Vec<Scenario> {
-    vec![renewals(), slow_commit(), two_faults(), three_holders(), crowd(), broken_switch()]
+    vec![
+        renewals(),
+        slow_commit(),
+        two_faults(),
+        three_holders(),
+        crowd(),
+        broken_switch(),
+        calls::call_faults(),
+        rides::broken_ride(),
+        bounded::broken_eviction(),
+        relays::relay_faults(),
+        relays::chain(),
+        relays::silent_gather(),
+    ]
 }
 
 /// Three views want the same two items.

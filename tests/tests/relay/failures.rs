@@ -1,0 +1,142 @@
+//! Relays that are killed, frozen, cut off or stopped, and roots that restart.
+
+use std::thread;
+
+use flecc::blocking::Map;
+use flecc::{Commit, Mode};
+use flecc_tests::{Direction, eventually};
+use rustix::process::Signal;
+
+use crate::support::*;
+
+/// Each kind of write is committed at the root, and `fault` strikes before its outcome comes down.
+fn each_write_is_applied_once(fault: impl FnOnce(&mut Node)) {
+    let root = Node::root("lease = '5s'");
+    let mut relay = root.relay();
+    let tallies = || relay.view("tallies");
+    let views = [tallies(), tallies().commit(Commit::Deferred), tallies().mode(Mode::Weak), tallies()];
+    let [durable, deferred, weak, caller]: [Map<i64, i64>; 4] = views.map(|view| view.open_map().unwrap());
+    retried(|| durable.insert(0, 0));
+    retried(|| deferred.insert(1, 5));
+    weak.insert(2, 5).unwrap();
+    let commits = root.metric("flecc_commits_total");
+    relay.far().stall(Direction::ToClient);
+    thread::scope(|scope| {
+        let writes = [
+            scope.spawn(|| durable.insert(0, 5)),
+            scope.spawn(|| deferred.push()),
+            scope.spawn(|| weak.push()),
+            scope.spawn(|| caller.call("add", 3, 5).map(|sum: i64| assert_eq!(sum, 5))),
+        ];
+        eventually("the root has them", || root.metric("flecc_commits_total") == commits + 4);
+        assert!(!writes.iter().any(|write| write.is_finished()));
+        fault(&mut relay);
+        writes.into_iter().for_each(|write| write.join().unwrap().unwrap());
+    });
+    assert_eq!(root.metric("flecc_commits_total"), commits + 4);
+    let stored = root.view("tallies").mode(Mode::Weak).open_map::<i64, i64>().unwrap();
+    assert_eq!(stored.get_many(0..4).unwrap(), [Some(5); 4]);
+}
+
+#[test]
+fn a_relay_that_is_killed_in_the_middle_of_pushes_applies_each_once() {
+    each_write_is_applied_once(|relay| {
+        relay.kill();
+        relay.far().cut();
+        relay.far().resume();
+        relay.restart();
+    });
+}
+
+#[test]
+fn a_relay_that_is_cut_off_in_the_middle_of_pushes_applies_each_once() {
+    each_write_is_applied_once(|relay| {
+        relay.cut_off();
+        relay.far().resume();
+    });
+}
+
+/// The fault hits a relay with one reader of its own and one behind a second relay.
+fn no_strong_read_is_stale(fault: impl FnOnce(&Node), heal: impl FnOnce(&Node)) {
+    let [relay, _, chained, root] = &family(SHORT);
+    let (writer, readers) = (root.strong(), [relay.strong(), chained.strong()]);
+    retried(|| writer.insert(1, 1));
+    readers.iter().for_each(|reader| assert_eq!(retried(|| reader.get(&1)), Some(1)));
+    fault(relay);
+    retried(|| writer.insert(1, 2));
+    for reader in &readers {
+        let read = reader.with_timeout(BRIEF).get(&1);
+        assert!(read.as_ref().is_err_and(flecc::Error::is_retryable), "{read:?}");
+    }
+    heal(relay);
+    readers.iter().for_each(|reader| assert_eq!(retried(|| reader.get(&1)), Some(2)));
+}
+
+#[test]
+fn the_clients_of_a_frozen_relay_serve_no_stale_read() {
+    no_strong_read_is_stale(|relay| relay.process.signal(Signal::STOP), |relay| relay.process.signal(Signal::CONT));
+}
+
+#[test]
+fn the_clients_of_a_relay_whose_link_falls_silent_serve_no_stale_read() {
+    no_strong_read_is_stale(|relay| relay.far().stall_both(), |relay| relay.far().resume());
+}
+
+#[test]
+fn the_clients_of_a_relay_whose_link_breaks_serve_no_stale_read() {
+    no_strong_read_is_stale(|relay| relay.far().cut(), |relay| relay.far().resume());
+}
+
+#[test]
+fn a_stopping_relay_collects_deferred_changes_and_gives_everything_back() {
+    let [mut relay, _, chained, root] = family(LONG);
+    let writers = [relay.deferred(), chained.deferred()];
+    (1..).zip(&writers).for_each(|(key, writer)| writer.insert(key, 7).unwrap());
+    relay.process.terminate();
+    assert!(relay.process.wait().success());
+    eventually("the root has heard the goodbye", || root.views().is_empty());
+    assert_eq!(root.strong().get_many([1, 2]).unwrap(), [Some(7); 2]);
+}
+
+#[test]
+fn a_relay_whose_holder_does_not_answer_stops_without_a_goodbye() {
+    let root = Node::root("lease = '2s'\nrecall_deadline = '1h'");
+    let mut relay = root.relay();
+    let holder = relay.strong();
+    let ((entered, has_entered), (leave, must_leave)) = (std::sync::mpsc::channel(), std::sync::mpsc::channel::<()>());
+    thread::scope(|scope| {
+        let section = scope.spawn(move || {
+            holder.with_timeout(5 * BRIEF).update(1, |value| {
+                *value = Some(1);
+                entered.send(()).unwrap();
+                must_leave.recv().unwrap_err();
+            })
+        });
+        has_entered.recv().unwrap();
+        relay.process.terminate();
+        assert!(relay.process.wait().success());
+        let views = root.views();
+        assert!(views.len() == 1 && views[0]["exclusive"] != serde_json::json!({}), "{views:?}");
+        drop(leave);
+        section.join().unwrap().unwrap_err();
+    });
+    assert_eq!(root.strong().get(&1).unwrap(), None);
+}
+
+#[test]
+fn a_chain_follows_its_root_through_a_crash_and_a_restore() {
+    let [_relay, _, chained, mut root] = family(SHORT);
+    let (strong, weak) = (chained.strong(), chained.weak().open_map::<i64, i64>().unwrap());
+    retried(|| strong.insert(1, 1));
+    root.run("backup saved").ends(0, "");
+    retried(|| strong.insert_many([(1, 2), (2, 2)]));
+    root.restart();
+    let at_root = root.strong();
+    assert_eq!(retried(|| at_root.update(1, |value| value.replace(3))), Some(2));
+    assert_eq!(retried(|| strong.get_many([1, 2])), [Some(3), Some(2)]);
+    retried(|| weak.pull());
+    root.run("restore saved --overwrite").ends(0, "");
+    assert_eq!(retried(|| strong.get_many([1, 2])), [Some(1), None]);
+    retried(|| weak.pull());
+    assert_eq!(weak.get_many([1, 2]).unwrap(), [Some(1), None]);
+}

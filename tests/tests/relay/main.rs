@@ -1,0 +1,15 @@
+//! `flecc relay` as real processes, each behind proxies that can cut or stall its links.
+
+#![cfg(unix)]
+
+mod command;
+mod copies;
+mod failures;
+mod http;
+mod rights;
+mod strong;
+mod support;
+mod weak;
+#[path = "../http/wire.rs"]
+#[allow(dead_code, reason = "the HTTP API's own tests use the rest")]
+mod wire;

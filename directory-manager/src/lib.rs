@@ -29,6 +29,8 @@ pub use flecc_protocol::{
 };
 pub use hosted::{Component, Group, MergeError, MergeItem, Owner};
 pub use machine::{ViewListing, ViewReport};
+#[doc(hidden)]
+pub use runtime::cluster;
 pub use runtime::{ComponentReport, Directory, Statistics};
 #[doc(hidden)]
 pub use runtime::{FarLink, Inlet, Latencies, Look, Machine, Measurements, Principal, Restricted, Timed, Upstream};

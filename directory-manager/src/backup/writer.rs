@@ -8,10 +8,10 @@ use sha2::{Digest, Sha256};
 
 use super::lines::{ComponentLine, Header, ItemLine, Line};
 use super::{FORMAT_VERSION, Summary, hexadecimal};
-use crate::store::{DiskStorage, Pusher, Snapshot, Storage};
+use crate::store::{Contents, Pusher, Snapshot};
 
 /// `now` counts from the Unix epoch.
-pub(crate) fn write(file: impl Write, snapshot: &Snapshot, left_out: Vec<Name>, now: Duration) -> Result<Summary> {
+pub(crate) fn write(file: impl Write, snapshot: &dyn Snapshot, left_out: Vec<Name>, now: Duration) -> Result<Summary> {
     let mut writer = Writer { file, hash: Sha256::new(), line: Vec::new() };
     let (specs, created_ms) = (snapshot.specs()?, u64::try_from(now.as_millis()).unwrap_or(u64::MAX));
     let components = specs.keys().cloned().collect();
@@ -19,7 +19,8 @@ pub(crate) fn write(file: impl Write, snapshot: &Snapshot, left_out: Vec<Name>, 
     writer.put(&Line::FleccBackup(header))?;
     let mut components = Vec::new();
     for (name, spec) in specs {
-        let items = writer.put_component(&name, &spec, snapshot.storage(name.clone()))?;
+        let contents = snapshot.contents(&name, &spec.schema(&Limits::default()).everything())?;
+        let items = writer.put_component(&name, &spec, contents)?;
         components.push((name, items));
     }
     writer.put(&Line::End { sha256: hexadecimal(writer.hash.clone()) })?;
@@ -43,16 +44,15 @@ impl<W: Write> Writer<W> {
     }
 
     /// Returns the number of items.
-    fn put_component(&mut self, name: &Name, spec: &ComponentSpec, storage: DiskStorage) -> Result<u64> {
-        let version = storage.head()?.map_or(0, |head| head.version);
+    fn put_component(&mut self, name: &Name, spec: &ComponentSpec, contents: Contents) -> Result<u64> {
+        let Contents { version, pushers, outcomes, mut items } = contents;
         self.put(&Line::Component(ComponentLine::new(name.clone(), version, spec)?))?;
-        for (client, Pusher { settled_below, active_ms }) in storage.pushers()? {
+        for (client, Pusher { settled_below, active_ms }) in pushers {
             self.put(&Line::Pusher { client: client.to_string(), settled_below, active_ms })?;
         }
-        for record in storage.outcomes() {
+        for record in outcomes {
             self.put(&record.and_then(|(push, outcome)| Line::of_push(push, outcome))?)?;
         }
-        let mut items = storage.into_items(&spec.schema(&Limits::default()).everything());
         items.try_fold(0, |count, item| self.put(&Line::Item(ItemLine::new(item?)?)).map(|()| count + 1))
     }
 }

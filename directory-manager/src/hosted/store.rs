@@ -16,7 +16,8 @@ use flecc_protocol::{
 use super::{Component, Group, MergeError, MergeItem, Sections};
 use crate::Settings;
 use crate::machine::{Done, Job, JobId};
-use crate::runtime::{Items, Store};
+use crate::runtime::Store;
+use crate::store::Items;
 use crate::store::history::History;
 use crate::store::merge::check_change;
 use crate::store::operations::Operations;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use flecc_protocol::message::{ClientId, ToClient};
 use flecc_protocol::{Error, ErrorKind, Time};
 
-use super::{ConnectionId, DirectoryManager, Job, Phase, Suspended, Timer};
+use super::{ConnectionId, DirectoryManager, Job, Phase, Suspended, Timer, ViewKey};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Link {
@@ -57,9 +57,10 @@ impl Client {
 impl DirectoryManager {
     pub(super) fn hello(&mut self, connection: ConnectionId, id: ClientId, generation: u64) {
         if self.clients.get(&id).is_some_and(|client| generation <= client.generation) {
-            let error = Error::new(ErrorKind::Disconnected, "the client has opened a newer connection");
-            self.rights.remove(&connection);
-            return self.send(connection, ToClient::Closed(error));
+            return self.turn_away(connection, "the client has opened a newer connection");
+        }
+        if self.is_owned() && self.is_short_of_time() {
+            return self.turn_away(connection, "the node cannot renew its own lease at the database");
         }
         self.cut_off(id, Error::new(ErrorKind::Disconnected, "the client has opened a newer connection"));
         let awaited = matches!(&self.phase, Phase::Recovering { awaited } if awaited.contains(&id));
@@ -83,6 +84,11 @@ impl DirectoryManager {
         self.extend_lease(id);
         let term_ms = u64::try_from(self.settings.lease.as_millis()).unwrap_or(u64::MAX);
         self.send(connection, ToClient::Welcome { epoch: self.epoch, term_ms, schema: self.schema_for(connection) });
+    }
+
+    fn turn_away(&mut self, connection: ConnectionId, reason: &str) {
+        self.rights.remove(&connection);
+        self.send(connection, ToClient::Closed(Error::new(ErrorKind::Disconnected, reason)));
     }
 
     /// The client's pending pushes are in. Its new lease starts with no grants (rules 3 and 7).
@@ -131,6 +137,7 @@ impl DirectoryManager {
         let connection = client.connection()?;
         client.link = Link::Detached;
         client.waiting = 0;
+        self.parting.remove(&id);
         self.connections.remove(&connection);
         self.rights.remove(&connection);
         self.withdraw(|waiter| waiter.origin.is_some_and(|origin| origin.connection == connection));
@@ -167,6 +174,11 @@ impl DirectoryManager {
                 view.grants_sent = 0;
             }
         }
+    }
+
+    /// Whether the view could use a grant after this machine has stopped.
+    pub(super) fn may_outlast(&self, view: ViewKey) -> bool {
+        self.views.get(view).is_some_and(|view| view.is_independent() || self.is_owned())
     }
 
     /// What a read must put on the roster before the client may be granted anything.

@@ -4,6 +4,7 @@
 //! the effects in order. Call [`DirectoryManager::handle_timeout`] at
 //! [`DirectoryManager::next_deadline`].
 
+mod ceiling;
 mod gather;
 mod grants;
 mod index;
@@ -12,6 +13,7 @@ mod job;
 mod leases;
 mod listing;
 mod notices;
+mod parting;
 mod prefetch;
 mod queue;
 mod recalls;
@@ -124,6 +126,10 @@ pub struct DirectoryManager {
     recalls: recalls::Recalls,
     gathers: gather::Gathers,
     notices: notices::Notices,
+    /// The clients whose connections end once they hold nothing.
+    parting: BTreeSet<ClientId>,
+    /// Set in a relay, and in an owner among several nodes.
+    ceiling: Option<Box<ceiling::Ceiling>>,
     /// Set in a relay.
     relayed: Option<Box<relayed::Relayed>>,
     jobs: BTreeMap<JobId, Suspended>,
@@ -155,6 +161,8 @@ impl DirectoryManager {
             recalls: recalls::Recalls::default(),
             gathers: gather::Gathers::default(),
             notices: notices::Notices::default(),
+            parting: BTreeSet::new(),
+            ceiling: None,
             relayed: None,
             jobs: BTreeMap::new(),
             last_job: 0,
@@ -175,6 +183,7 @@ impl DirectoryManager {
             }
             (Some(client), ToDirectory::Resume) => this.resume(client),
             (Some(client), ToDirectory::Renew { sent }) => this.renew(connection, client, sent),
+            (Some(client), ToDirectory::Part) => this.part(client),
             (Some(client), ToDirectory::Goodbye) => {
                 this.came_back(client);
                 this.end_lease(client, Error::new(ErrorKind::Closed, "the client has left"));
@@ -334,6 +343,7 @@ impl DirectoryManager {
             self.fire(timer);
         }
         let result = input(self);
+        self.finish_partings();
         self.advance_queue();
         result
     }

@@ -9,7 +9,6 @@ use flecc_protocol::message::{Access, ClientId, Delta, Fetch, Push, RequestId, T
 use flecc_protocol::{PropertySet, Result, StaticConflict, Walk};
 
 use super::leases::Enrolment;
-use super::views::View;
 use super::{DirectoryManager, Job, JobId, Origin, Suspended, ViewKey};
 
 /// A place in the queue.
@@ -240,7 +239,7 @@ impl DirectoryManager {
         }
         let (access, holdings) = (waiter.access, self.holdings_in_the_way(waiter));
         if holdings.is_empty() {
-            // A relay's ceiling stirs the queue when it rises.
+            // A ceiling stirs the queue when it rises.
             let may_be_served = waiter.view().is_none_or(|view| self.is_under_ceiling(view.client));
             return if may_be_served { self.serve(ticket) } else { self.queue.set_stage(ticket, Stage::Arrived) };
         }
@@ -284,7 +283,7 @@ impl DirectoryManager {
                 // What the view holds, nobody else has changed.
                 let scope = waiter.scope.difference(&self.grants.readers.within(view, &waiter.scope)).union(missing);
                 let (scope, missing) = if *bare { Default::default() } else { (scope, missing.clone()) };
-                let enrols = (*bare || !scope.is_empty()) && self.views.get(view).is_some_and(View::is_independent);
+                let enrols = (*bare || !scope.is_empty()) && self.may_outlast(view);
                 let fetch = Fetch { scope, missing, since: *since, walk: walk.clone(), ..Fetch::default() };
                 let enrol = if enrols { self.enrolment_for(view.client) } else { None };
                 if fetch.scope.is_empty() && enrol.is_none() {
@@ -328,11 +327,12 @@ impl DirectoryManager {
             Err(error) => return self.answer(origin, ToView::Refused { request, error }),
         };
         delta.iter_mut().for_each(|delta| self.sift_linked(origin.view, delta));
+        let is_enrolled = delta.is_some() && self.may_outlast(origin.view);
         let (Some(view), Some(client)) = (self.views.get_mut(origin.view), self.clients.get_mut(&origin.view.client))
         else {
             return;
         };
-        if delta.is_some() && view.is_independent() {
+        if is_enrolled {
             client.enrolment = Enrolment::Durable;
         }
         view.grants_sent += 1;

@@ -3,13 +3,13 @@
 //! - A request for a grant first *borrows* its scope from above, and joins the queue only then. The
 //!   loan keeps the relay from giving the scope back until the request leaves the queue. So no waiter
 //!   ever waits for the directory above, and a recall from there can take its turn behind them.
-//! - No client that holds a grant is promised a lease past the *ceiling*, where the relay's own ends.
+//! - It serves under a [ceiling](super::ceiling), where the relay's own lease ends.
 //! - A push that no grant covers goes straight up. It takes its turn at the root, which recalls the
 //!   relay's grants for it like any other's.
 
 use std::collections::{BTreeMap, VecDeque};
 
-use flecc_protocol::message::{Access, ClientId, Delta, Fetch, Registration, ToView};
+use flecc_protocol::message::{Access, Delta, Fetch, Registration, ToView};
 use flecc_protocol::{Error, ErrorKind, PropertySet, Result, StaticConflict, Time, Walk};
 
 use super::queue::{Purpose, Waiter};
@@ -30,12 +30,9 @@ pub enum Errand {
 
 #[derive(Clone, Debug, Default, Hash)]
 pub(super) struct Relayed {
-    ceiling: Time,
     /// A loan for a request that will never be served would hold up the recalls from above.
     pub is_draining: bool,
     pub borrowing: BTreeMap<JobId, Waiter>,
-    /// The latest renewal of each client that has had to wait for the ceiling to rise.
-    postponed: BTreeMap<ClientId, u64>,
     errands: VecDeque<Errand>,
 }
 
@@ -43,27 +40,12 @@ impl DirectoryManager {
     /// Makes a new machine a relay's. It grants nothing until it has a ceiling.
     #[must_use]
     pub fn relayed(self) -> Self {
-        Self { relayed: Some(Box::default()), ..self }
+        Self { relayed: Some(Box::default()), ceiling: Some(Box::default()), ..self }
     }
 
     /// The next thing to do above.
     pub fn poll_errand(&mut self) -> Option<Errand> {
         self.relayed.as_mut()?.errands.pop_front()
-    }
-
-    /// Says until when the relay's own lease runs.
-    pub fn set_ceiling(&mut self, ceiling: Time, now: Time) {
-        let Some(relayed) = self.relayed.as_mut().filter(|relayed| relayed.ceiling != ceiling) else { return };
-        relayed.ceiling = ceiling;
-        let postponed = std::mem::take(&mut relayed.postponed);
-        self.step(now, |this| {
-            this.queue.stir(0);
-            for (client, sent) in postponed {
-                if let Some(connection) = this.clients.get(&client).and_then(|client| client.connection()) {
-                    this.renew(connection, client, sent);
-                }
-            }
-        });
     }
 
     /// Takes the answer to an [`Errand::Borrow`]: how many views above missed its gather.
@@ -143,23 +125,6 @@ impl DirectoryManager {
 
     pub(super) fn run_errand(&mut self, errand: Errand) {
         self.relayed.iter_mut().for_each(|relayed| relayed.errands.push_back(errand.clone()));
-    }
-
-    /// Whether what the client has been promised ends by the ceiling, as it must before any grant.
-    pub(super) fn is_under_ceiling(&self, client: ClientId) -> bool {
-        let Some(relayed) = &self.relayed else { return true };
-        self.clients.get(&client).is_some_and(|client| client.expires <= relayed.ceiling)
-    }
-
-    /// Holds back a renewal that would take a grant past the ceiling. The client counts its term from
-    /// when it asked, so a late answer is as safe as a prompt one.
-    pub(super) fn postpones_renewal(&mut self, client: ClientId, sent: u64) -> bool {
-        let Some(relayed) = &mut self.relayed else { return false };
-        let is_too_long = self.now + self.settings.lease > relayed.ceiling && self.grants.readers.has_client(client);
-        if is_too_long {
-            relayed.postponed.insert(client, sent);
-        }
-        is_too_long
     }
 
     /// The directory above knows all of a relay's views as one, so it could not keep them apart from

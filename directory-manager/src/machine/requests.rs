@@ -113,6 +113,9 @@ impl DirectoryManager {
 
     pub(super) fn start_reading(&mut self, reading: Reading, unanswered: u32) {
         let Reading { origin, request, fetch, access, gather } = reading;
+        if access.is_some() && self.parting.contains(&origin.view.client) {
+            return self.stop_waiting(origin);
+        }
         if let Some(access) = access {
             let Fetch { scope, missing, since, limit, walk, .. } = fetch;
             let purpose = Purpose::Grant { request, missing, since, bare: limit.is_some(), unanswered, walk };

@@ -5,7 +5,7 @@
 
 use std::convert::Infallible;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use actix::{Actor, Addr, ArbiterHandle, AsyncContext, Context, Handler, Message, SpawnHandle};
@@ -32,6 +32,7 @@ struct Shared {
     driver: Mutex<Driver>,
     /// How many inputs are in the mailbox. None may overtake them.
     posted: AtomicUsize,
+    is_stopped: Arc<AtomicBool>,
 }
 
 /// The way to one component's state machine.
@@ -44,7 +45,8 @@ pub(crate) struct Mailbox {
 impl Mailbox {
     pub(super) fn start(mut driver: Driver, arbiter: &ArbiterHandle) -> Self {
         let alarm = driver.advance_alarm();
-        let shared = Arc::new(Shared { driver: Mutex::new(driver), posted: AtomicUsize::new(0) });
+        let is_stopped = driver.is_stopped.clone();
+        let shared = Arc::new(Shared { driver: Mutex::new(driver), posted: AtomicUsize::new(0), is_stopped });
         let actor = ComponentActor { shared: shared.clone(), timer: None };
         let actor = ComponentActor::start_in_arbiter(arbiter, |_| actor);
         alarm.into_iter().for_each(|due| actor.do_send(Letter::Alarm(due)));
@@ -64,6 +66,15 @@ impl Mailbox {
             return self.post(input);
         };
         step(driver, input).into_iter().for_each(|due| self.actor.do_send(Letter::Alarm(due)));
+    }
+
+    /// Stops the machine before this returns, whatever is in its mailbox.
+    pub(super) fn stop(&self, reason: Error) {
+        self.shared.driver.lock().handle(Input::Stop(reason));
+    }
+
+    pub(super) fn is_stopped(&self) -> bool {
+        self.shared.is_stopped.load(Ordering::Relaxed)
     }
 
     /// Stops a machine that nobody uses or is about to. The caller keeps newcomers away meanwhile.

@@ -8,6 +8,7 @@ use flecc_protocol::message::{ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
 use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, Name, Result};
 
+use super::cluster::{Cluster, Seat};
 use super::connection::Connection;
 use super::registry::Registry;
 use super::{Measurements, Principal, Restricted, Statistics, Upstream, refuse_reentry, threads};
@@ -63,6 +64,18 @@ impl Directory {
     #[doc(hidden)]
     pub fn upstream(&self) -> Option<&Arc<dyn Upstream>> {
         self.registry().relaying.as_ref().map(|relaying| &relaying.upstream)
+    }
+
+    /// A node of the cluster that `cluster` makes. The seat is of no use until this has returned.
+    #[doc(hidden)]
+    pub fn node(settings: Settings, cluster: impl FnOnce(Seat) -> Arc<dyn Cluster>) -> Result<Self> {
+        Registry::node(settings, cluster).map(Self::new)
+    }
+
+    /// The nodes that share its store, if this is one of them.
+    #[doc(hidden)]
+    pub fn cluster(&self) -> Option<&Arc<dyn Cluster>> {
+        self.registry().cluster.as_ref()
     }
 
     fn new(registry: Arc<Registry>) -> Self {
@@ -130,7 +143,8 @@ impl Directory {
         Arc::new(Connection::new(self.registry().clone(), principal, replies))
     }
 
-    /// False once a shutdown has begun, or a write to the data folder has failed.
+    /// False once a shutdown has begun or a write to the data folder has failed, and while a node
+    /// cannot reach its database.
     pub fn is_serving(&self) -> bool {
         self.registry().is_serving()
     }

@@ -3,12 +3,14 @@
 use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::Sender;
 
 use flecc_protocol::message::{FromView, Outcome, ToClient, ToDirectory};
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, PropertySet, Result, Time};
 use parking_lot::Mutex;
 
+use super::cluster::Tenure;
 use super::connection::{Arrival, Load, Replies, job_bytes, say_last};
 use super::flushes::Flushes;
 use super::meter::{Measurements, Stopwatches};
@@ -42,7 +44,8 @@ pub(crate) enum Input {
 
 /// Where a machine's data is.
 pub(super) enum Backing {
-    Store(Sender<Work>),
+    /// With the tenure of a node that owns the component only for that long.
+    Store(Sender<Work>, Option<Arc<Tenure>>),
     /// The function hears whenever the machine could be dropped. It must not call back.
     Upstream(Box<dyn Fn() + Send>),
 }
@@ -51,6 +54,8 @@ pub(super) struct Driver {
     machine: Box<dyn Machine>,
     /// Or why the machine has stopped.
     backing: Result<Backing>,
+    /// For those who must not wait for the driver's lock.
+    pub is_stopped: Arc<AtomicBool>,
     connections: BTreeMap<ConnectionId, Replies>,
     /// The size of each job that has no result yet, and of them all.
     job_bytes: BTreeMap<JobId, usize>,
@@ -76,6 +81,7 @@ impl Driver {
         Self {
             machine,
             backing: Ok(backing),
+            is_stopped: Arc::default(),
             connections: BTreeMap::new(),
             job_bytes: BTreeMap::new(),
             backlog_bytes: 0,
@@ -129,6 +135,7 @@ impl Driver {
         self.draining = None;
         self.flushes = Flushes::default();
         self.backing = Err(reason);
+        self.is_stopped.store(true, Ordering::Relaxed);
         self.machine.stop();
     }
 
@@ -152,7 +159,7 @@ impl Driver {
                 Effect::Drained => self.draining = None,
             }
         }
-        if let (Ok(Backing::Store(worker)), false) = (&self.backing, jobs.is_empty()) {
+        if let (Ok(Backing::Store(worker, _)), false) = (&self.backing, jobs.is_empty()) {
             // A worker that is gone has sent `Stop`.
             let _ = worker.send(Work::Jobs(jobs));
         }
@@ -202,14 +209,24 @@ impl Driver {
         Some(self.alarm)
     }
 
+    /// Comes before every input, so that an owner that was frozen answers nothing when it wakes.
+    fn check_tenure(&mut self, now: Time) {
+        let Ok(Backing::Store(_, Some(tenure))) = &self.backing else { return };
+        match tenure.end() {
+            end if now < end => self.machine.storing().into_iter().for_each(|own| own.set_ceiling(end, now)),
+            _ => self.stop(Error::new(ErrorKind::Disconnected, "the node's lease at the database has lapsed")),
+        }
+    }
+
     pub fn handle(&mut self, input: Input) {
+        let now = Time::now();
+        self.check_tenure(now);
         if let Err(reason) = &self.backing {
             if let Input::Messages(_, Some(Arrival { replies, .. }), ..) = input {
                 say_last(&replies, Err(reason.clone()));
             }
             return;
         }
-        let now = Time::now();
         match input {
             Input::Messages(connection, arrival, messages, _load) => {
                 if let Some(Arrival { replies, rights }) = arrival {

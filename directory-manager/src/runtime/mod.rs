@@ -5,9 +5,11 @@
 //! no actor to go to is the clerk's.
 //!
 //! A relay runs here too. Its machines have no worker, and get what they need from above.
+//! So does a node of a [cluster], whose components come and go.
 
 mod actor;
 mod clerk;
+pub mod cluster;
 mod connection;
 mod directory;
 mod driver;
@@ -34,7 +36,7 @@ pub use seam::{Look, Machine};
 pub use statistics::Statistics;
 pub(crate) use threads::refuse_reentry;
 pub use upstream::{Inlet, Upstream};
-pub(crate) use worker::{Items, Store};
+pub(crate) use worker::Store;
 
 use flecc_protocol::{Error, ErrorKind};
 

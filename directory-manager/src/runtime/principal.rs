@@ -44,7 +44,11 @@ pub(super) fn admit(principal: &dyn Principal, first: &mut ToDirectory) -> Resul
             Question::Conflicts(component) => principal.rights_on(component)?.check_unconfined()?,
         },
         // No connection opens with these.
-        ToDirectory::Resume | ToDirectory::Renew { .. } | ToDirectory::Goodbye | ToDirectory::View(..) => {}
+        ToDirectory::Resume
+        | ToDirectory::Renew { .. }
+        | ToDirectory::Goodbye
+        | ToDirectory::View(..)
+        | ToDirectory::Part => {}
     }
     Ok(None)
 }

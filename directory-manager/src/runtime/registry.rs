@@ -2,6 +2,7 @@
 
 mod archive;
 mod relaying;
+mod seat;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -16,7 +17,9 @@ use parking_lot::{Mutex, RwLock};
 use tempfile::TempDir;
 
 use self::relaying::Relaying;
+pub use self::seat::Seat;
 use super::clerk::{self, Errand};
+use super::cluster::{Cluster, Tenure};
 use super::driver::{Backing, Driver};
 use super::threads::{self, ActorThread};
 use super::worker::{self, Store, Work};
@@ -49,8 +52,24 @@ struct Running {
 struct Resources {
     components: BTreeMap<Name, Running>,
     actor_thread: ActorThread,
-    folder: Folder,
+    /// A node has none.
+    folder: Option<Folder>,
     _temporary: Option<TempDir>,
+}
+
+impl Resources {
+    fn new(actor_thread: ActorThread, folder: Option<Folder>, temporary: Option<TempDir>) -> Self {
+        Self { components: BTreeMap::new(), actor_thread, folder, _temporary: temporary }
+    }
+
+    fn folder(&self) -> Result<&Folder> {
+        let refusal = || Error::new(ErrorKind::InvalidInput, "this needs a directory with a data folder of its own");
+        self.folder.as_ref().ok_or_else(refusal)
+    }
+
+    fn running(&mut self, name: &Name) -> Result<&mut Running> {
+        self.components.get_mut(name).ok_or_else(interrupted)
+    }
 }
 
 pub(super) struct Registry {
@@ -59,6 +78,8 @@ pub(super) struct Registry {
     pub terms: Arc<RwLock<Arc<Settings>>>,
     /// A relay has this, and no `resources`.
     pub relaying: Option<Relaying>,
+    /// A node has this, and runs only the components that it owns.
+    pub cluster: Option<Arc<dyn Cluster>>,
     measurements: Mutex<BTreeMap<Name, Arc<Mutex<Measurements>>>>,
     routes: RwLock<Option<Routes>>,
     resources: Mutex<Option<Resources>>,
@@ -74,29 +95,32 @@ impl Registry {
     pub fn open(path: &Path, temporary: Option<TempDir>, settings: Settings) -> Result<Arc<Self>> {
         settings.check()?;
         let folder = Folder::open(path)?;
-        let actor_thread = ActorThread::start()?;
-        let resources = Resources { components: BTreeMap::new(), actor_thread, folder, _temporary: temporary };
-        let registry = Self::with_clerk(settings, Some(resources), |_| None)?;
+        let resources = Resources::new(ActorThread::start()?, Some(folder), temporary);
+        let registry = Self::with_clerk(settings, Some(resources), |_| (None, None))?;
         registry.reload(path).inspect_err(|_| registry.shut_down(false)).map(|()| registry)
     }
 
     fn with_clerk(
         settings: Settings,
         resources: Option<Resources>,
-        relaying: impl FnOnce(Weak<Self>) -> Option<Relaying>,
+        role: impl FnOnce(Weak<Self>) -> (Option<Relaying>, Option<Arc<dyn Cluster>>),
     ) -> Result<Arc<Self>> {
         let (clerk, errands) = mpsc::sync_channel(clerk::ERRANDS);
-        let registry = Arc::new_cyclic(|registry| Self {
-            terms: Arc::new(RwLock::new(Arc::new(settings.clone()))),
-            settings,
-            relaying: relaying(registry.clone()),
-            measurements: Mutex::default(),
-            routes: RwLock::new(Some(Routes { actors: BTreeMap::new(), clerk })),
-            resources: Mutex::new(resources),
-            clerk_thread: Mutex::new(None),
-            store_failed: Arc::default(),
-            last_connection: AtomicU64::new(0),
-            restoring: Mutex::new(()),
+        let registry = Arc::new_cyclic(|registry| {
+            let (relaying, cluster) = role(registry.clone());
+            Self {
+                terms: Arc::new(RwLock::new(Arc::new(settings.clone()))),
+                settings,
+                relaying,
+                cluster,
+                measurements: Mutex::default(),
+                routes: RwLock::new(Some(Routes { actors: BTreeMap::new(), clerk })),
+                resources: Mutex::new(resources),
+                clerk_thread: Mutex::new(None),
+                store_failed: Arc::default(),
+                last_connection: AtomicU64::new(0),
+                restoring: Mutex::new(()),
+            }
         });
         let own = registry.clone();
         let thread = threads::spawn(threads::named("clerk"), move || clerk::run(&own, errands))?;
@@ -109,7 +133,7 @@ impl Registry {
             Error::new(error.kind(), format!("cannot load {what} from the data folder {}: {error}", path.display()))
         };
         self.with_resources(|resources| {
-            for (name, spec) in resources.folder.specs().map_err(|error| blame("the components".into(), error))? {
+            for (name, spec) in resources.folder()?.specs().map_err(|error| blame("the components".into(), error))? {
                 self.start_ledger(resources, &name, spec).map_err(|error| blame(format!("{name:?}"), error))?;
             }
             Ok(())
@@ -137,7 +161,8 @@ impl Registry {
     }
 
     pub fn is_serving(&self) -> bool {
-        self.check_open().is_ok() && !self.store_failed.load(Ordering::Relaxed)
+        let is_member = self.cluster.as_ref().is_none_or(|cluster| cluster.check_ready().is_ok());
+        self.check_open().is_ok() && !self.store_failed.load(Ordering::Relaxed) && is_member
     }
 
     /// Sends under the lock, so that the input is ahead of a shutdown's in the mailbox.
@@ -149,10 +174,12 @@ impl Registry {
             return Ok(actor.clone());
         }
         drop(routes);
-        match &self.relaying {
-            Some(relaying) => self.post_to_new(relaying, component, input),
-            None => Err(Error::new(ErrorKind::UnknownComponent, format!("unknown component {component:?}"))),
+        if let Some(relaying) = &self.relaying {
+            return self.post_to_new(relaying, component, input);
         }
+        let absence = self.cluster.as_deref().and_then(|cluster| seat::absence(cluster, component));
+        Err(absence
+            .unwrap_or_else(|| Error::new(ErrorKind::UnknownComponent, format!("unknown component {component:?}"))))
     }
 
     pub fn hand_to_clerk(&self, errand: Errand) {
@@ -190,18 +217,19 @@ impl Registry {
             relaying.define(name, spec, move |defined| _ = reply.send(defined));
             return result.recv().map_err(|_| shut_down(ErrorKind::Closed))?;
         }
+        if let Some(cluster) = &self.cluster {
+            return self.define_in(&**cluster, &name, &spec);
+        }
         self.declare(&name, |resources| {
             let Some(running) = resources.components.get_mut(&name) else {
-                self.check_new(resources, &spec)?;
+                self.check_new(resources.components.len(), &spec)?;
                 return self.start_ledger(resources, &name, spec);
             };
             if running.spec == spec && !running.is_hosted {
                 return Ok(());
             }
             spec.check(Some(&running.spec), &self.settings.limits)?;
-            let (reply, result) = mpsc::channel();
-            let _ = running.work.send(Work::Redefine(spec.clone(), reply));
-            result.recv().map_err(|_| Error::new(ErrorKind::Storage, "its store has crashed"))??;
+            worker::redefine(&running.work, spec.clone())?;
             running.spec = spec;
             Ok(())
         })
@@ -219,35 +247,37 @@ impl Registry {
             match resources.components.get(&name) {
                 Some(running) if running.is_hosted => return invalid("it is hosted already"),
                 Some(_) => return invalid("the built-in store has a component of that name"),
-                None => self.check_new(resources, &spec)?,
+                None => self.check_new(resources.components.len(), &spec)?,
             }
             if spec.properties().any(|(_, property)| property.merge != MergePolicy::default()) {
                 return invalid("merge policies are for the built-in store: a hosted component has its merge hook");
             }
-            let storage = resources.folder.storage(name.clone());
+            let storage = resources.folder()?.storage(name.clone());
             let roster = storage.roster()?;
             let version = u64::try_from(worker::wall_clock().as_micros()).unwrap_or(0).max(1);
             let head = Head { epoch: fresh_epoch(), version, floor: version };
             let store = Hosted::new(component, &spec, &self.settings, head, storage)?;
             let sections = store.sections();
-            Ok((
-                sections,
-                self.start(resources, &name, Start { spec, epoch: head.epoch, roster, is_hosted: true }, store)?,
-            ))
+            let start = Start { spec, epoch: head.epoch, roster, is_hosted: true, tenure: None };
+            Ok((sections, self.start(resources, &name, start, store)?))
         })
     }
 
     fn declare<T>(&self, name: &Name, action: impl FnOnce(&mut Resources) -> Result<T>) -> Result<T> {
+        self.about(name, || self.with_resources(action))
+    }
+
+    fn about<T>(&self, name: &Name, action: impl FnOnce() -> Result<T>) -> Result<T> {
         self.settings.limits.check_name("a component's name", name)?;
-        self.with_resources(action).map_err(|error| Error::new(error.kind(), format!("component {name:?}: {error}")))
+        action().map_err(|error| Error::new(error.kind(), format!("component {name:?}: {error}")))
     }
 
     fn with_resources<T>(&self, action: impl FnOnce(&mut Resources) -> Result<T>) -> Result<T> {
         action(self.resources.lock().as_mut().ok_or_else(|| shut_down(ErrorKind::Closed))?)
     }
 
-    fn check_new(&self, resources: &Resources, spec: &ComponentSpec) -> Result<()> {
-        if resources.components.len() >= MOST_COMPONENTS {
+    fn check_new(&self, components: usize, spec: &ComponentSpec) -> Result<()> {
+        if components >= MOST_COMPONENTS {
             let message = format!("the directory has {MOST_COMPONENTS} components, which is the limit");
             return Err(Error::new(ErrorKind::LimitExceeded, message));
         }
@@ -255,8 +285,9 @@ impl Registry {
     }
 
     fn start_ledger(&self, resources: &mut Resources, name: &Name, spec: ComponentSpec) -> Result<()> {
-        let ledger = Ledger::open(resources.folder.storage(name.clone()), &spec, &self.settings, fresh_epoch())?;
-        let start = Start { spec, epoch: ledger.head().epoch, roster: ledger.roster()?, is_hosted: false };
+        let ledger = Ledger::open(resources.folder()?.storage(name.clone()), &spec, &self.settings, fresh_epoch())?;
+        let start =
+            Start { spec, epoch: ledger.head().epoch, roster: ledger.roster()?, is_hosted: false, tenure: None };
         self.start(resources, name, start, ledger).map(drop)
     }
 
@@ -264,17 +295,22 @@ impl Registry {
         &self,
         resources: &mut Resources,
         name: &Name,
-        Start { spec, epoch, roster, is_hosted }: Start,
+        Start { spec, epoch, roster, is_hosted, tenure }: Start,
         store: impl Store,
     ) -> Result<Mailbox> {
         if !roster.is_empty() {
             tracing::info!(component = ?name, clients = roster.len(), "waiting for earlier clients or their leases");
         }
         let machine = DirectoryManager::new(self.settings.clone(), spec.clone(), epoch, &roster, Time::now());
+        let machine = if tenure.is_some() { machine.owned() } else { machine };
         let (work, queue) = mpsc::channel();
         let measurements = self.measurements.lock().entry(name.clone()).or_default().clone();
-        let driver =
-            Driver::new(Box::new(machine), Backing::Store(work.clone()), self.queue_limit_bytes(), measurements);
+        let driver = Driver::new(
+            Box::new(machine),
+            Backing::Store(work.clone(), tenure),
+            self.queue_limit_bytes(),
+            measurements,
+        );
         let actor = Mailbox::start(driver, resources.actor_thread.arbiter());
         let (results, failed) = (actor.clone(), self.store_failed.clone());
         let builder = threads::named("store").stack_size(worker::STACK_BYTES);
@@ -289,6 +325,7 @@ impl Registry {
     /// Stops everything and frees the folder; with `drain`, after recalling every grant.
     pub fn shut_down(&self, drain: bool) {
         let mut clerk_thread = self.clerk_thread.lock();
+        self.cluster.iter().for_each(|cluster| cluster.leave(drain));
         let mut resources = self.resources.lock().take();
         let Some(actors) = self.routes.write().take().map(|routes| routes.actors) else { return };
         if drain {
@@ -316,6 +353,11 @@ struct Start {
     epoch: u64,
     roster: Roster,
     is_hosted: bool,
+    tenure: Option<Arc<Tenure>>,
+}
+
+fn interrupted() -> Error {
+    Error::new(ErrorKind::Disconnected, "the component was stopped, moved or restored meanwhile")
 }
 
 fn fresh_epoch() -> u64 {

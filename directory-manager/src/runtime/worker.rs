@@ -3,21 +3,19 @@
 use std::collections::VecDeque;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{Receiver, Sender};
+use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, SystemTime};
 
-use flecc_protocol::{ComponentSpec, Error, ErrorKind, Item, PropertySet, Result, Time};
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, PropertySet, Result, Time};
 
+use super::cluster::SharedStorage;
 use super::{Input, Mailbox};
 use crate::machine::{Done, Job, JobId};
-use crate::store::{DiskStorage, Ledger};
+use crate::store::{DiskStorage, Items, Ledger};
 
 /// Rhai copies and drops values recursively, and a script can nest them about as deep as it has
 /// operations. Pages that are never touched cost nothing.
 pub(super) const STACK_BYTES: usize = 256 << 20;
-
-/// Items in order of address, which are read as they are asked for.
-pub(crate) type Items = Box<dyn Iterator<Item = Result<Item>> + Send>;
 
 /// Whatever keeps the contract of [`Job`].
 pub(crate) trait Store: Send + 'static {
@@ -29,8 +27,13 @@ pub(crate) trait Store: Send + 'static {
     /// The items in `scope` as they are now.
     fn snapshot(&mut self, scope: PropertySet) -> Result<Items>;
 
-    /// Whether a write has failed.
+    /// Whether a write has failed, so that the directory needs a restart.
     fn has_failed(&self) -> bool;
+
+    /// As in [`SharedStorage`].
+    fn loss(&self) -> Option<Error> {
+        None
+    }
 }
 
 impl Store for Ledger<DiskStorage> {
@@ -52,10 +55,38 @@ impl Store for Ledger<DiskStorage> {
     }
 }
 
+impl<S: SharedStorage> Store for Ledger<S> {
+    fn step(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
+        Ledger::step(self, jobs, wall_ms)
+    }
+
+    fn redefine(&mut self, spec: &ComponentSpec) -> Result<()> {
+        Ledger::redefine(self, spec)
+    }
+
+    fn snapshot(&mut self, scope: PropertySet) -> Result<Items> {
+        self.storage().snapshot(scope)
+    }
+
+    fn has_failed(&self) -> bool {
+        false
+    }
+
+    fn loss(&self) -> Option<Error> {
+        self.storage().loss()
+    }
+}
+
 pub(super) enum Work {
     Jobs(Vec<(JobId, Job)>),
     Redefine(ComponentSpec, Sender<Result<()>>),
     Snapshot(PropertySet, Sender<Result<Items>>),
+}
+
+pub(super) fn redefine(work: &Sender<Work>, spec: ComponentSpec) -> Result<()> {
+    let (reply, result) = mpsc::channel();
+    let _ = work.send(Work::Redefine(spec, reply));
+    result.recv().map_err(|_| Error::new(ErrorKind::Storage, "its store has crashed"))?
 }
 
 /// The time since the Unix epoch. The wall clock is read once, so that setting it while the
@@ -82,6 +113,9 @@ pub(super) fn run(mut store: impl Store, work: &Receiver<Work>, actor: &Mailbox,
         }
         while !jobs.is_empty() {
             let results = store.step(&mut jobs, u64::try_from(wall_clock().as_millis()).unwrap_or(u64::MAX));
+            if let Some(reason) = store.loss() {
+                return actor.stop(reason);
+            }
             if store.has_failed() && !failed.swap(true, Ordering::Relaxed) {
                 tracing::error!("a write to the data folder failed: mend the cause and restart the directory");
             }

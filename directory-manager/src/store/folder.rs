@@ -7,7 +7,8 @@ use std::path::Path;
 
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, Result};
 
-use super::disk::{Disk, DiskStorage, Snapshot};
+use super::Snapshot;
+use super::disk::{Disk, DiskStorage};
 
 /// The stored format that this build reads and writes.
 pub const FORMAT_VERSION: u32 = 1;
@@ -46,8 +47,8 @@ impl Folder {
     }
 
     /// All components as they are now.
-    pub(crate) fn snapshot(&self) -> Result<Snapshot> {
-        Snapshot::of(&self.disk)
+    pub(crate) fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
+        self.disk.snapshot()
     }
 
     fn claim(path: &Path) -> Result<Self> {

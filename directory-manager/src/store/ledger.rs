@@ -19,6 +19,9 @@ use crate::machine::{Done, Job, JobId, Roster};
 /// A step hands over its deltas once they come to this, so that a burst of pulls does not pile up.
 const STEP_BYTES: usize = 1 << 20;
 
+/// How many of the items that the queue changes are announced to the storage at once.
+const PREPARED_ITEMS: usize = 1024;
+
 /// A write has failed, so what is in memory may be ahead of the storage or behind it. Only
 /// reopening tells which.
 #[derive(Clone, Debug, Hash)]
@@ -120,6 +123,7 @@ impl<S: Storage> Ledger<S> {
     fn write_batch(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
         let (mut batch, mut results) = (Batch::default(), Vec::new());
         let (mut budget, mut reads) = (Budget::start(), Vec::new());
+        self.storage.prepare(jobs.iter().take(PREPARED_ITEMS).flat_map(changed_by).take(PREPARED_ITEMS));
         while !budget.is_spent()
             && let Some((job_id, job)) = jobs.pop_front()
         {
@@ -208,6 +212,9 @@ impl<S: Storage> Ledger<S> {
             let outcome = settled.and_then(|()| self.call(batch, call));
             return calls::record(batch, id, outcome.unwrap_or_else(Outcome::failed));
         }
+        if push.changes.len() > 1 {
+            self.storage.prepare(push.changes.iter().map(|change| &change.address));
+        }
         let merged = settled.and_then(|()| push.changes.iter().map(|change| self.merge(batch, push, change)).collect());
         let (outcome, changed) = match merged {
             Ok(values) => {
@@ -251,4 +258,9 @@ impl<S: Storage> Ledger<S> {
     fn current(&self, batch: &Batch, address: &Address) -> Result<Option<Versioned>> {
         batch.items.get(address).map_or_else(|| self.storage.get(address), |staged| Ok(staged.clone()))
     }
+}
+
+fn changed_by((_, job): &(JobId, Job)) -> impl Iterator<Item = &Address> {
+    let changes = if let Job::Commit { push, .. } = job { &push.changes[..] } else { &[] };
+    changes.iter().map(|change| &change.address)
 }

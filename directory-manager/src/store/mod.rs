@@ -1,9 +1,11 @@
 //! The built-in store: a [`Ledger`], which has all the logic and performs no I/O of its own, over
 //! a [`Storage`], which only keeps what it is given.
 
+mod archive;
 mod disk;
 mod folder;
 pub(crate) mod history;
+pub mod keys;
 mod ledger;
 mod memory;
 pub(crate) mod merge;
@@ -12,8 +14,9 @@ pub(crate) mod records;
 mod script;
 mod storage;
 
+pub use archive::{Contents, Items, Snapshot, Staging};
 pub use disk::DiskStorage;
-pub(crate) use disk::{Snapshot, Staged};
+pub(crate) use disk::Staged;
 pub use folder::{FORMAT_VERSION, Folder};
 pub use ledger::Ledger;
 pub use memory::{Fault, MemoryStorage};

@@ -62,6 +62,9 @@ pub trait Storage {
     /// An item that exists.
     fn get(&self, address: &Address) -> Result<Option<Versioned>>;
 
+    /// Says which items are about to be read, for a storage that is faster at many than at each.
+    fn prepare<'a>(&self, _addresses: impl Iterator<Item = &'a Address>) {}
+
     /// The items that exist in `scope` with a version past `since`, in order of address.
     fn scan(&self, scope: &PropertySet, since: u64) -> Result<Vec<Item>>;
 

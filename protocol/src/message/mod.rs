@@ -176,6 +176,9 @@ pub enum ToDirectory {
     /// Something about one view.
     #[n(5)]
     View(#[n(0)] ViewId, #[n(1)] FromView),
+    /// The node that forwards this connection is stopping: recall the client's grants, then end it.
+    #[n(6)]
+    Part,
 }
 
 /// From a view to the directory.

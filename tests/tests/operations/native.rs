@@ -139,7 +139,11 @@ fn ask(site: &Guarded, token: &str, question: Question) -> Result<ToClient, Erro
 /// Does not compile once there is a message that the tests here have not considered.
 const _: fn(ToDirectory) = |message| match message {
     ToDirectory::Ask { question: Question::Probe | Question::Define(..) | Question::Conflicts(_), .. } => {}
-    ToDirectory::Hello { .. } | ToDirectory::Resume | ToDirectory::Renew { .. } | ToDirectory::Goodbye => {}
+    ToDirectory::Hello { .. }
+    | ToDirectory::Resume
+    | ToDirectory::Renew { .. }
+    | ToDirectory::Goodbye
+    | ToDirectory::Part => {}
     ToDirectory::View(_, FromView::Open { .. } | FromView::Pull { .. } | FromView::Acquire { .. }) => {}
     ToDirectory::View(_, FromView::Push(_) | FromView::Close | FromView::Cancel { .. }) => {}
     ToDirectory::View(_, FromView::Release { .. } | FromView::Gathered { .. }) => {}

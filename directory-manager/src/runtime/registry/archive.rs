@@ -4,26 +4,52 @@ use std::io::{Read, Write};
 use std::sync::atomic::Ordering;
 use std::sync::mpsc::{self, Receiver};
 
-use flecc_protocol::{Error, ErrorKind, Name, PropertySet, Result};
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, PropertySet, Result};
 
-use super::{MOST_COMPONENTS, Registry, Resources, fresh_epoch};
+use super::{MOST_COMPONENTS, Registry, Resources, fresh_epoch, interrupted};
 use crate::backup::{self, Entry, Existing, Reader, Summary};
 use crate::runtime::worker::{self, Work};
-use crate::runtime::{ComponentReport, Input, Items};
+use crate::runtime::{ComponentReport, Input};
 use crate::store::merge::Policies;
-use crate::store::{Batch, Head, Staged, Storage};
+use crate::store::{Batch, Head, Items, Staged, Staging, Storage};
 
 /// How much of a backup goes to the store in one write.
 const STAGED_BYTES: u64 = 1 << 20;
 
-fn interrupted() -> Error {
-    Error::new(ErrorKind::Disconnected, "the component was stopped or restored meanwhile")
+/// Deferred changes on their way to the store.
+pub(super) struct Flush(Receiver<()>);
+
+impl Flush {
+    pub fn wait(&self) -> Result<()> {
+        self.0.recv().map_err(|_| interrupted())
+    }
+}
+
+/// The spare shelves of a data folder.
+struct Shelves<'a> {
+    registry: &'a Registry,
+    staged: Vec<Staged>,
+}
+
+impl Staging for Shelves<'_> {
+    fn begin(&mut self, component: Name, spec: ComponentSpec, version: u64) -> Result<()> {
+        let storage = self.registry.with_resources(|resources| Ok(resources.folder()?.storage(component)))?;
+        Staged::begin(&storage, spec, version).map(|staged| self.staged.push(staged))
+    }
+
+    fn add(&mut self, batch: &Batch) -> Result<()> {
+        self.staged.last().map_or(Ok(()), |staged| staged.add(batch))
+    }
 }
 
 impl Registry {
     pub fn components(&self) -> Result<Vec<ComponentReport>> {
         if self.relaying.is_some() {
             return Ok(self.relayed_components());
+        }
+        if let Some(cluster) = &self.cluster {
+            let report = |(name, spec)| ComponentReport { name, spec, is_hosted: false };
+            return Ok(cluster.specs().into_iter().map(report).collect());
         }
         self.with_resources(|resources| {
             let reports = resources.components.iter().map(|(name, running)| ComponentReport {
@@ -35,9 +61,9 @@ impl Registry {
         })
     }
 
-    fn flush(&self, component: &Name, scope: PropertySet) -> Result<Receiver<()>> {
+    pub(super) fn flush(&self, component: &Name, scope: PropertySet) -> Result<Flush> {
         let (reply, flushed) = mpsc::channel();
-        self.post(component, Input::Flush(scope, reply)).map(|_| flushed)
+        self.post(component, Input::Flush(scope, reply)).map(|_| Flush(flushed))
     }
 
     pub fn snapshot(&self, component: &Name, scope: &PropertySet) -> Result<Items> {
@@ -46,23 +72,25 @@ impl Registry {
             let Some(running) = resources.components.get(component) else { return Ok(()) };
             running.spec.schema(&self.settings.limits).check_set(scope)
         });
-        checked.and_then(|()| self.flush(component, scope.clone()))?.recv().map_err(|_| interrupted())?;
+        checked.and_then(|()| self.flush(component, scope.clone()))?.wait()?;
         let (reply, items) = mpsc::channel();
         self.with_resources(|resources| {
-            let running = resources.components.get(component).ok_or_else(interrupted)?;
-            running.work.send(Work::Snapshot(scope.clone(), reply)).map_err(|_| interrupted())
+            resources.running(component)?.work.send(Work::Snapshot(scope.clone(), reply)).map_err(|_| interrupted())
         })?;
         items.recv().map_err(|_| interrupted())?
     }
 
     pub fn back_up(&self, file: impl Write) -> Result<Summary> {
         self.require_store("a backup")?;
+        if let Some(cluster) = &self.cluster {
+            return backup::write(file, &*cluster.snapshot()?, Vec::new(), worker::wall_clock());
+        }
         let (hosted, stored): (Vec<_>, Vec<_>) = self.components()?.into_iter().partition(|own| own.is_hosted);
         let everything = |own: &ComponentReport| own.spec.schema(&self.settings.limits).everything();
         let flushes: Result<Vec<_>> = stored.iter().map(|own| self.flush(&own.name, everything(own))).collect();
-        flushes?.iter().try_for_each(|flushed| flushed.recv().map_err(|_| interrupted()))?;
-        let snapshot = self.with_resources(|resources| resources.folder.snapshot())?;
-        backup::write(file, &snapshot, hosted.into_iter().map(|own| own.name).collect(), worker::wall_clock())
+        flushes?.iter().try_for_each(Flush::wait)?;
+        let snapshot = self.with_resources(|resources| resources.folder()?.snapshot())?;
+        backup::write(file, &*snapshot, hosted.into_iter().map(|own| own.name).collect(), worker::wall_clock())
     }
 
     pub fn restore(&self, file: impl Read, existing: Existing) -> Result<Summary> {
@@ -70,37 +98,44 @@ impl Registry {
         let busy = || Error::new(ErrorKind::Overloaded, "another restore is under way");
         let _turn = self.restoring.try_lock().ok_or_else(busy)?;
         let mut reader = Reader::open(file, &self.settings.limits)?;
-        self.with_resources(|resources| check_room(resources, reader.components(), existing))?;
-        let mut staged = self.stage(&mut reader)?;
-        // The lock keeps out a new property, on which the drain would recall nothing.
-        self.with_resources(|resources| {
-            check_room(resources, reader.components(), existing)?;
-            self.retire(resources, reader.components())?;
-            self.switch(resources, &mut staged)
-        })?;
-        tracing::info!(components = ?reader.components(), "restored from a backup");
+        let names = reader.components().to_vec();
+        if let Some(cluster) = &self.cluster {
+            let check = |present: &[Name]| check_room(present, &names, existing);
+            check(&cluster.specs().into_keys().collect::<Vec<_>>())?;
+            let mut restore = cluster.begin_restore()?;
+            self.stage(&mut reader, &mut *restore)?;
+            restore.switch(&check, &next_head)?;
+        } else {
+            self.with_resources(|resources| check_folder(resources, &names, existing))?;
+            let mut shelves = Shelves { registry: self, staged: Vec::new() };
+            self.stage(&mut reader, &mut shelves)?;
+            // The lock keeps out a new property, on which the drain would recall nothing.
+            self.with_resources(|resources| {
+                check_folder(resources, &names, existing)?;
+                self.retire(resources, &names)?;
+                self.switch(resources, &mut shelves.staged)
+            })?;
+        }
+        tracing::info!(components = ?names, "restored from a backup");
         Ok(reader.into_summary())
     }
 
-    /// Reads the file to its end onto the spare shelves.
-    fn stage(&self, reader: &mut Reader<impl Read>) -> Result<Vec<Staged>> {
-        let (mut staged, mut batch, mut written_bytes) = (Vec::<Staged>::new(), Batch::default(), 0);
+    /// Reads the file to its end.
+    fn stage(&self, reader: &mut Reader<impl Read>, staging: &mut dyn Staging) -> Result<()> {
+        let (mut batch, mut written_bytes) = (Batch::default(), 0);
         loop {
             let entry = reader.next_entry()?;
             let is_last = matches!(entry, None | Some(Entry::Component { .. }));
-            if let Some(current) = staged.last().filter(|_| is_last || reader.bytes() > written_bytes + STAGED_BYTES) {
+            if !batch.is_empty() && (is_last || reader.bytes() > written_bytes + STAGED_BYTES) {
                 self.check_open()?;
-                current.add(&std::mem::take(&mut batch))?;
+                staging.add(&std::mem::take(&mut batch))?;
                 written_bytes = reader.bytes();
             }
             match entry {
-                None => return Ok(staged),
+                None => return Ok(()),
                 Some(Entry::Component { name, spec, version }) => {
-                    let storage = self.declare(&name, |resources| {
-                        Policies::compile(&spec, &self.settings.limits)?;
-                        Ok(resources.folder.storage(name.clone()))
-                    })?;
-                    staged.push(Staged::begin(&storage, spec, version)?);
+                    self.about(&name, || Policies::compile(&spec, &self.settings.limits))?;
+                    staging.begin(name, spec, version)?;
                 }
                 Some(Entry::Item(address, item)) => _ = batch.items.insert(address, Some(item)),
                 Some(Entry::Pusher(client, pusher)) => _ = batch.pushers.insert(client, Some(pusher)),
@@ -127,7 +162,11 @@ impl Registry {
 
     /// Starts the retired components on their new data. After a failure they stay stopped.
     fn switch(&self, resources: &mut Resources, staged: &mut [Staged]) -> Result<()> {
-        let heads: Result<Vec<_>> = staged.iter().map(|own| next_head(resources, own)).collect();
+        let head = |own: &Staged| {
+            let current = resources.folder()?.storage(own.component().clone()).head()?;
+            Ok(next_head(current.map_or(0, |head| head.version).max(own.version)))
+        };
+        let heads: Result<Vec<_>> = staged.iter().map(head).collect();
         let switched = heads.and_then(|heads| Staged::switch(staged, &heads)).and_then(|()| {
             staged.iter().try_for_each(|own| self.start_ledger(resources, own.component(), own.spec.clone()))
         });
@@ -139,25 +178,27 @@ impl Registry {
     }
 }
 
-/// The version is past the backup's and the component's. It is past the clock's microseconds too,
-/// and so past those that a lost server gave out after the backup was made.
-fn next_head(resources: &Resources, staged: &Staged) -> Result<Head> {
-    let current = resources.folder.storage(staged.component().clone()).head()?.map_or(0, |head| head.version);
-    let clock = u64::try_from(worker::wall_clock().as_micros()).unwrap_or(0);
-    let version = current.max(staged.version).max(clock) + 1;
-    Ok(Head { epoch: fresh_epoch(), version, floor: version })
+/// The version is past `latest`, of the backup and the component. It is past the clock's microseconds
+/// too, and so past those that a lost server gave out after the backup was made.
+fn next_head(latest: u64) -> Head {
+    let version = latest.max(u64::try_from(worker::wall_clock().as_micros()).unwrap_or(0)) + 1;
+    Head { epoch: fresh_epoch(), version, floor: version }
 }
 
-fn check_room(resources: &Resources, names: &[Name], existing: Existing) -> Result<()> {
-    let taken: Vec<_> = names.iter().filter(|name| resources.components.contains_key(*name)).collect();
-    if let Some(name) = taken.iter().find(|name| resources.components[**name].is_hosted) {
+fn check_folder(resources: &Resources, names: &[Name], existing: Existing) -> Result<()> {
+    if let Some(name) = names.iter().find(|name| resources.components.get(*name).is_some_and(|own| own.is_hosted)) {
         let message = format!("component {name:?} belongs to an application here, and cannot be restored");
         return Err(Error::new(ErrorKind::InvalidInput, message));
     }
+    check_room(&resources.components.keys().cloned().collect::<Vec<_>>(), names, existing)
+}
+
+fn check_room(present: &[Name], names: &[Name], existing: Existing) -> Result<()> {
+    let taken: Vec<_> = names.iter().filter(|name| present.contains(name)).collect();
     if existing == Existing::Refuse && !taken.is_empty() {
         return Err(Error::new(ErrorKind::Conflict, format!("the restore would overwrite the components {taken:?}")));
     }
-    if resources.components.len() + names.len() - taken.len() > MOST_COMPONENTS {
+    if present.len() + names.len() - taken.len() > MOST_COMPONENTS {
         let message = format!("the directory would have more than {MOST_COMPONENTS} components, which is the limit");
         return Err(Error::new(ErrorKind::LimitExceeded, message));
     }

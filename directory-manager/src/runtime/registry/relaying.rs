@@ -61,7 +61,7 @@ impl Registry {
         let actor_thread = ActorThread::start()?;
         let arbiter = actor_thread.arbiter().clone();
         let relaying =
-            |registry| Some(Relaying { upstream, registry, arbiter, actor_thread: Some(actor_thread).into() });
+            |registry| (Some(Relaying { upstream, registry, arbiter, actor_thread: Some(actor_thread).into() }), None);
         Self::with_clerk(Settings::default(), None, relaying)
     }
 

@@ -23,7 +23,7 @@ use parking_lot::{Mutex, RwLock};
 
 use self::shelves::Shelf;
 pub(crate) use self::shelves::Staged;
-pub(crate) use self::snapshot::Snapshot;
+use super::keys::{keys_of, parse_key, with_key};
 use super::{Batch, Head, Pusher, Storage};
 use crate::machine::Roster;
 
@@ -42,13 +42,6 @@ enum Table {
     /// Marks a component whose spare shelf may have rows.
     Litter = b'l',
 }
-
-// What follows a property's name, in the order of `Key`.
-const INTEGER: u8 = 1;
-const STRING: u8 = 2;
-const PAST_ALL_KEYS: u8 = 3;
-
-const SIGN_BIT: u64 = 1 << 63;
 
 /// The fjall database of a data folder.
 #[derive(Clone)]
@@ -275,16 +268,6 @@ impl Storage for DiskStorage {
     }
 }
 
-/// The rows of one range of a property, whose keys start with `prefix`.
-fn keys_of(prefix: &[u8], range: &Range<Bound>) -> Range<Vec<u8>> {
-    let place = |bound: &Bound| match bound {
-        Bound::Start => prefix.to_vec(),
-        Bound::Before(key) => with_key(prefix.to_vec(), key),
-        Bound::End => [prefix, &[PAST_ALL_KEYS]].concat(),
-    };
-    place(&range.start)..place(&range.end)
-}
-
 /// The settings keep a name far shorter than its two bytes of length allow.
 fn push_name(key: &mut Vec<u8>, name: &str) {
     key.extend((name.len() as u16).to_be_bytes());
@@ -295,29 +278,6 @@ fn split_name(bytes: &[u8]) -> Option<(Name, &[u8])> {
     let (length, rest) = bytes.split_first_chunk()?;
     let (name, rest) = rest.split_at_checked(u16::from_be_bytes(*length).into())?;
     Some((str::from_utf8(name).ok()?.into(), rest))
-}
-
-/// With its sign bit flipped, an integer's bytes sort as it does.
-fn with_key(mut bytes: Vec<u8>, key: &Key) -> Vec<u8> {
-    match key {
-        Key::Integer(number) => {
-            bytes.push(INTEGER);
-            bytes.extend((number.cast_unsigned() ^ SIGN_BIT).to_be_bytes());
-        }
-        Key::String(text) => {
-            bytes.push(STRING);
-            bytes.extend(text.as_bytes());
-        }
-    }
-    bytes
-}
-
-fn parse_key(bytes: &[u8]) -> Option<Key> {
-    match bytes.split_first()? {
-        (&INTEGER, number) => Some((u64::from_be_bytes(number.try_into().ok()?) ^ SIGN_BIT).cast_signed().into()),
-        (&STRING, text) => str::from_utf8(text).ok().map(Key::from),
-        _ => None,
-    }
 }
 
 fn parse_client(bytes: &[u8]) -> Option<ClientId> {

@@ -6,26 +6,29 @@ use flecc_protocol::message::{Outcome, PushId};
 use flecc_protocol::{Address, ComponentSpec, Item, Name, PropertySet, Result, Versioned};
 
 use super::{Disk, DiskStorage, Table, keys_of, parse_client, parse_key, read_row};
+use crate::store::{Contents, Snapshot, Storage};
 
-/// Every component of a data folder, at one moment.
-pub(crate) struct Snapshot(Disk);
-
-impl Snapshot {
-    pub(in crate::store) fn of(disk: &Disk) -> Result<Self> {
-        disk.freeze().with_shelves().map(Self)
+impl Snapshot for Disk {
+    fn specs(&self) -> Result<BTreeMap<Name, ComponentSpec>> {
+        Disk::specs(self)
     }
 
-    pub fn specs(&self) -> Result<BTreeMap<Name, ComponentSpec>> {
-        self.0.specs()
-    }
-
-    /// For reading only.
-    pub fn storage(&self, component: Name) -> DiskStorage {
-        DiskStorage::new(self.0.clone(), component)
+    fn contents(&self, component: &Name, scope: &PropertySet) -> Result<Contents> {
+        let storage = DiskStorage::new(self.clone(), component.clone());
+        Ok(Contents {
+            version: storage.head()?.map_or(0, |head| head.version),
+            pushers: storage.pushers()?,
+            outcomes: Box::new(storage.outcomes()),
+            items: Box::new(storage.into_items(scope)),
+        })
     }
 }
 
 impl Disk {
+    pub(in crate::store) fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
+        Ok(Box::new(self.freeze().with_shelves()?))
+    }
+
     fn freeze(&self) -> Self {
         let _between_commits = self.committing.write();
         Self { frozen: Some(self.database.snapshot()), ..self.clone() }
@@ -52,7 +55,7 @@ impl DiskStorage {
     }
 
     /// The record of every push that has one.
-    pub(crate) fn outcomes(&self) -> impl Iterator<Item = Result<(PushId, Outcome)>> + use<> {
+    fn outcomes(&self) -> impl Iterator<Item = Result<(PushId, Outcome)>> + use<> {
         let prefix = self.key(Table::Outcomes, &[]);
         self.disk.prefix(&prefix).map(move |row| {
             read_row(row, prefix.len(), |key| {

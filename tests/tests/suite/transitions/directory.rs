@@ -212,6 +212,7 @@ impl Machine for Directory {
             Event::Message(_, ToDirectory::Resume) => "Resume",
             Event::Message(_, ToDirectory::Renew { .. }) => "Renew",
             Event::Message(_, ToDirectory::Goodbye) => "Goodbye",
+            Event::Message(_, ToDirectory::Part) => "Part",
             Event::Message(_, ToDirectory::View(_, FromView::Open { .. })) => "Open",
             Event::Message(_, ToDirectory::View(_, FromView::Close)) => "Close",
             Event::Message(_, ToDirectory::View(_, FromView::Pull { .. })) => "Pull",

@@ -4,26 +4,49 @@ use std::io::{self, Write};
 
 use flecc_directory::Directory;
 use flecc_http::Server;
+use flecc_postgres::Node;
 
 use crate::Failure;
-use crate::config::{Config, Endpoint, RelayConfig};
+use crate::config::{Config, Endpoint, RelayConfig, Store};
 
-pub(crate) fn serve(Config { endpoint, data_dir, settings, components }: Config) -> Result<(), Failure> {
-    run(endpoint, || {
-        let directory = Directory::open_with(&data_dir, settings)?;
-        components.into_iter().try_for_each(|(name, spec)| directory.define(name, spec))?;
-        Ok((directory, Some(data_dir.display().to_string())))
+pub(crate) fn serve(Config { endpoint, store, settings, components }: Config) -> Result<(), Failure> {
+    run(endpoint, |listen| {
+        let define =
+            |directory: &Directory| components.into_iter().try_for_each(|(name, spec)| directory.define(name, spec));
+        match store {
+            Store::Folder(folder) => {
+                let directory = Directory::open_with(&folder, settings)?;
+                define(&directory)?;
+                let server = listen(&directory)?;
+                tracing::info!(url = server.url(), data_dir = %folder.display(), "serving");
+                Ok((directory, server))
+            }
+            Store::Postgres { url, advertise } => {
+                let node = Node::connect(&url, settings)?;
+                let server = listen(node.directory())?;
+                let advertised = advertise.unwrap_or_else(|| server.url());
+                node.join(&advertised)?;
+                define(node.directory()).inspect_err(|_| node.directory().shutdown())?;
+                tracing::info!(url = server.url(), store = %url, advertised, "serving");
+                Ok((node.directory().clone(), server))
+            }
+        }
     })
 }
 
 pub(crate) fn relay(RelayConfig { endpoint, upstream, settings }: RelayConfig) -> Result<(), Failure> {
-    run(endpoint, || Ok((upstream.relay(settings)?, None)))
+    run(endpoint, |listen| {
+        let directory = upstream.relay(settings)?;
+        let server = listen(&directory)?;
+        tracing::info!(url = server.url(), upstream = directory.upstream().map(|upstream| upstream.url()), "serving");
+        Ok((directory, server))
+    })
 }
 
-/// `open` gives the directory, with its data folder if it has one.
+/// `start` opens the directory, and serves it with the function that it is given.
 fn run(
     Endpoint { listen, server, log }: Endpoint,
-    open: impl FnOnce() -> flecc::Result<(Directory, Option<String>)>,
+    start: impl FnOnce(&dyn Fn(&Directory) -> flecc::Result<Server>) -> flecc::Result<(Directory, Server)>,
 ) -> Result<(), Failure> {
     log.start()?;
     #[cfg(unix)]
@@ -31,17 +54,16 @@ fn run(
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     // Before anything is announced, so that a signal right after that is not fatal.
     let stop = runtime.block_on(async { stop_signal() })?;
-    let (directory, data_dir) = open()?;
-    let upstream = directory.upstream().map(|upstream| upstream.url());
-    if !listen.ip().to_canonical().is_loopback() {
-        if server.tokens.is_empty() && upstream.is_none() {
-            tracing::warn!("there are no tokens: whoever can reach {listen} can read and change all data");
-        } else if server.tls.is_none() {
-            tracing::warn!("there is no TLS: tokens and data cross the network in the clear");
+    let (directory, server) = start(&|directory| {
+        if !listen.ip().to_canonical().is_loopback() {
+            if server.tokens.is_empty() && directory.upstream().is_none() {
+                tracing::warn!("there are no tokens: whoever can reach {listen} can read and change all data");
+            } else if server.tls.is_none() {
+                tracing::warn!("there is no TLS: tokens and data cross the network in the clear");
+            }
         }
-    }
-    let server = Server::start_with(&directory, listen, server)?;
-    tracing::info!(url = server.url(), data_dir = data_dir.map(tracing::field::display), upstream, "serving");
+        Server::start_with(directory, listen, server.clone())
+    })?;
     // Nobody need be reading.
     let _ = writeln!(io::stdout(), "listening on {}", server.url());
     runtime.block_on(stop);

@@ -4,6 +4,7 @@ mod components;
 mod endpoint;
 mod log;
 mod relay;
+mod store;
 mod text;
 mod tokens;
 
@@ -21,17 +22,17 @@ use self::components::ComponentTable;
 pub(crate) use self::endpoint::Endpoint;
 use self::endpoint::{EndpointFlags, settings_file};
 pub(crate) use self::relay::{RelayConfig, RelayFlags};
+pub(crate) use self::store::Store;
+use self::store::{StoreFile, StoreFlags};
 use self::tokens::TokenTable;
 use crate::Failure;
 
 const DEFAULT_PORT: u16 = 7420;
-const DEFAULT_DATA_DIR: &str = "flecc-data";
 
 #[derive(Args)]
 pub(crate) struct Flags {
-    /// The data folder, which is created if need be [default: flecc-data]
-    #[arg(long, env = "FLECC_DATA_DIR", value_name = "FOLDER")]
-    data_dir: Option<PathBuf>,
+    #[command(flatten)]
+    store: StoreFlags,
     /// The lease term: about how long a dead client delays others [default: 5s]
     #[arg(long, env = "FLECC_LEASE", value_name = "DURATION")]
     lease: Option<Span>,
@@ -43,6 +44,8 @@ settings_file! {
     struct File {
         #[serde(alias = "data-dir")]
         data_dir: Option<PathBuf>,
+        store: Option<String>,
+        advertise: Option<String>,
         lease: Option<Span>,
         recall_deadline: Option<Span>,
         gather_deadline: Option<Span>,
@@ -87,7 +90,7 @@ file_limits! {
 
 pub(crate) struct Config {
     pub endpoint: Endpoint,
-    pub data_dir: PathBuf,
+    pub store: Store,
     pub settings: Settings,
     pub components: Vec<(String, ComponentSpec)>,
 }
@@ -104,13 +107,10 @@ impl Config {
         endpoint.server.check(endpoint.listen)?;
         let components =
             file.components.into_iter().map(|(name, table)| table.into_spec(&name).map(|spec| (name, spec)));
-        let data_dir = flags.data_dir.or(file.data_dir.map(|data_dir| folder.join(data_dir)));
-        Ok(Self {
-            endpoint,
-            data_dir: data_dir.unwrap_or_else(|| DEFAULT_DATA_DIR.into()),
-            settings,
-            components: components.collect::<Result<_, _>>()?,
-        })
+        let data_dir = file.data_dir.map(|data_dir| folder.join(data_dir));
+        let store =
+            flags.store.laid_over(StoreFile { data_dir, store: file.store, advertise: file.advertise }, &endpoint)?;
+        Ok(Self { endpoint, store, settings, components: components.collect::<Result<_, _>>()? })
     }
 }
 

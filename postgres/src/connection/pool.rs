@@ -1,0 +1,119 @@
+//! A node's sessions, and which of the hosts it reaches.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::time::Duration;
+
+use flecc_protocol::{Error, ErrorKind, Result};
+use futures_lite::future::block_on;
+use parking_lot::Mutex;
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
+
+use super::session::{Watch, unreachable};
+use super::{DatabaseUrl, Row, Session, Values};
+
+/// How many components read or write at once.
+const POOLED_SESSIONS: usize = 8;
+
+/// How many exports, backups and restores run at once.
+const DEDICATED_SESSIONS: usize = 4;
+
+/// These are for a session that alone has gone silent. If the whole database has, the node's
+/// heartbeat notices far sooner, and ends every call.
+const POOLED_PATIENCE: Duration = Duration::from_secs(60);
+const DEDICATED_PATIENCE: Duration = Duration::from_hours(1);
+
+pub(crate) struct Database {
+    url: DatabaseUrl,
+    /// The `application_name` of its sessions.
+    name: String,
+    /// A session that is given up on goes on at the server, where it must not wait for a lock for ever.
+    lock_timeout: Duration,
+    /// The host that last took a session.
+    primary: AtomicUsize,
+    outages: Arc<AtomicU64>,
+    idle: Mutex<Vec<Session>>,
+    pooled: Semaphore,
+    dedicated: Arc<Semaphore>,
+    /// Hears when another node has changed something, or this one wants to know.
+    pub news: Arc<Notify>,
+}
+
+/// A session for one long transaction, which is rolled back if this is dropped.
+pub(crate) struct Dedicated {
+    pub session: Session,
+    _place: OwnedSemaphorePermit,
+}
+
+impl Database {
+    pub fn new(url: DatabaseUrl, name: String, lock_timeout: Duration) -> Self {
+        Self {
+            url,
+            name,
+            lock_timeout,
+            primary: AtomicUsize::new(0),
+            outages: Arc::default(),
+            idle: Mutex::default(),
+            pooled: Semaphore::new(POOLED_SESSIONS),
+            dedicated: Arc::new(Semaphore::new(DEDICATED_SESSIONS)),
+            news: Arc::default(),
+        }
+    }
+
+    /// A session with the first host that takes writes, whose calls give up after `patience`.
+    pub fn connect(&self, patience: Duration) -> Result<Session> {
+        let (hosts, mut failures) = (self.url.hosts.iter().enumerate(), Vec::new());
+        for (index, (host, config)) in
+            hosts.cycle().skip(self.primary.load(Ordering::Relaxed)).take(self.url.hosts.len())
+        {
+            let watch =
+                Watch { patience, outages: self.outages.clone(), outages_before: self.outages.load(Ordering::Relaxed) };
+            match Session::open(
+                config.clone().application_name(&self.name),
+                self.url.tls.clone(),
+                watch,
+                self.news.clone(),
+            ) {
+                Ok(mut session) => {
+                    self.primary.store(index, Ordering::Relaxed);
+                    return session
+                        .run(&format!("SET lock_timeout = {}", self.lock_timeout.as_millis()))
+                        .map(|()| session);
+                }
+                Err(cause) => failures.push(format!("{host}: {cause}")),
+            }
+        }
+        failures.sort();
+        Err(unreachable(failures.join("; ")))
+    }
+
+    pub fn dedicated(&self) -> Result<Dedicated> {
+        let busy = |_| {
+            let message = format!(
+                "the node has {DEDICATED_SESSIONS} exports, backups and restores under way, which is the limit"
+            );
+            Error::new(ErrorKind::Overloaded, message)
+        };
+        let place = self.dedicated.clone().try_acquire_owned().map_err(busy)?;
+        Ok(Dedicated { session: self.connect(DEDICATED_PATIENCE)?, _place: place })
+    }
+
+    /// Runs one statement, which must be safe to repeat: a session that has been idle may have ended,
+    /// so a new one tries again.
+    pub fn rows(&self, text: &str, values: Values<'_>) -> Result<Vec<Row>> {
+        let _turn = self.pooled.try_acquire().or_else(|_| block_on(self.pooled.acquire()));
+        let run = |mut session: Session| session.rows(text, values).inspect(|_| self.idle.lock().push(session));
+        let idle = self.idle.lock().pop().filter(|session| session.watch.is_current());
+        match idle.map(run) {
+            Some(Ok(rows)) => Ok(rows),
+            Some(Err(error)) if error.kind() != ErrorKind::Disconnected => Err(error),
+            _ => run(self.connect(POOLED_PATIENCE)?),
+        }
+    }
+
+    /// Ends every session, and every call that waits in one.
+    pub fn abandon_sessions(&self) {
+        self.outages.fetch_add(1, Ordering::Relaxed);
+        self.idle.lock().clear();
+    }
+}

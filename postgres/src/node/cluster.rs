@@ -1,0 +1,150 @@
+//! What a node tells its directory and its server about the others.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use flecc_directory::cluster::{Cluster, ClusterReport, DefinitionCheck, Location, NodeReport, NodeState, Restore};
+use flecc_directory::store::Snapshot;
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, Result, Time};
+use futures_lite::future::{Boxed, FutureExt};
+use tokio::sync::watch;
+
+use super::roll::{self, NodeId, NodeRow};
+use super::{Member, State, archive, stopping};
+
+pub(super) struct Membership(pub Arc<Member>);
+
+impl Membership {
+    fn node_report(&self, state: &State, id: NodeId, node: &NodeRow) -> NodeReport {
+        let state = match node.is_draining {
+            _ if state.silent.contains(&id) => NodeState::Silent,
+            true => NodeState::Draining,
+            false => NodeState::Live,
+        };
+        NodeReport { url: node.url.clone(), is_self: id == self.0.id, state }
+    }
+}
+
+impl Cluster for Membership {
+    fn locate(&self, component: &str) -> Location {
+        let (member, state) = (&self.0, self.0.state.lock());
+        let unless_cut_off = |location| match &state.outage {
+            _ if state.has_left => Location::Unavailable(stopping()),
+            Some(outage) => Location::Unavailable(Error::new(ErrorKind::Disconnected, outage)),
+            None => location,
+        };
+        if state.tenure.end() <= Time::now() {
+            return unless_cut_off(Location::Moving);
+        }
+        if member.seat.is_running(component) {
+            return Location::Here;
+        }
+        let Some(row) = state.survey.components.get(component) else { return unless_cut_off(Location::Unknown) };
+        // A node at this one's URL is its own former self.
+        match row
+            .owner
+            .and_then(|owner| state.survey.nodes.get(&owner))
+            .filter(|node| Some(&node.url) != member.url.get())
+        {
+            Some(node) => Location::At(node.url.clone()),
+            None => unless_cut_off(state.failures.get(component).map_or(Location::Moving, |(error, _)| {
+                Location::Unavailable(Error::new(
+                    ErrorKind::Disconnected,
+                    format!("the node cannot serve {component:?}: {error}"),
+                ))
+            })),
+        }
+    }
+
+    fn refresh(&self) -> Boxed<()> {
+        let (begun, mut ended) = (self.0.state.lock().rounds_begun, self.0.rounds_ended.subscribe());
+        self.0.nudge();
+        async move { _ = ended.wait_for(|ended| *ended > begun).await }.boxed()
+    }
+
+    fn changes(&self) -> watch::Receiver<()> {
+        self.0.changes.subscribe()
+    }
+
+    fn report(&self) -> ClusterReport {
+        let state = self.0.state.lock();
+        let mut nodes: Vec<_> =
+            state.survey.nodes.iter().map(|(id, node)| self.node_report(&state, *id, node)).collect();
+        nodes.sort_by(|a, b| a.url.cmp(&b.url));
+        let components = state.survey.components.iter().map(|(name, row)| {
+            let owner = row.owner.and_then(|owner| state.survey.nodes.get(&owner));
+            (name.clone(), (owner.map(|node| node.url.clone()), row.epoch.cast_unsigned()))
+        });
+        ClusterReport { nodes, components: components.collect(), outage: state.outage.clone() }
+    }
+
+    fn check_ready(&self) -> Result<()> {
+        let state = self.0.state.lock();
+        match &state.outage {
+            _ if state.is_leaving => Err(stopping()),
+            Some(outage) => Err(outage.clone()),
+            None if Time::now() < state.tenure.end() => Ok(()),
+            None => Err(Error::new(ErrorKind::Disconnected, "the node has no lease at the database")),
+        }
+    }
+
+    fn is_leaving(&self) -> bool {
+        self.0.state.lock().is_leaving
+    }
+
+    fn specs(&self) -> BTreeMap<Name, ComponentSpec> {
+        let survey = self.0.state.lock().survey.clone();
+        survey.components.iter().map(|(name, row)| (name.clone(), (*row.declaration.spec).clone())).collect()
+    }
+
+    fn define(&self, name: &Name, spec: &ComponentSpec, check: DefinitionCheck<'_>) -> Result<()> {
+        let member = &self.0;
+        self.check_ready()?;
+        let (revision, is_new) = loop {
+            let current = roll::declaration(&member.database, name)?;
+            if let Some(same) = current.as_ref().filter(|current| *current.spec == *spec) {
+                break (same.revision, false);
+            }
+            let components = member.state.lock().survey.components.len();
+            check(current.as_ref().map(|current| &*current.spec), components)?;
+            if let Some(revision) =
+                roll::declare(&member.database, name, spec, current.map(|current| current.revision))?
+            {
+                break (revision, true);
+            }
+        };
+        member.await_state("its owner has put the stored declaration in force", |state| {
+            let is_opening = is_new && state.busy.contains(name) && !state.owned.contains_key(name);
+            state.survey.components.get(name).is_some_and(|row| row.revision_in_force >= revision) && !is_opening
+        })
+    }
+
+    fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
+        self.check_ready().and_then(|()| archive::snapshot(&self.0))
+    }
+
+    fn begin_restore(&self) -> Result<Box<dyn Restore>> {
+        self.check_ready().and_then(|()| archive::begin_restore(self.0.clone()))
+    }
+
+    fn leave(&self, drain: bool) {
+        let member = &self.0;
+        member.change(|state| state.is_leaving = true);
+        let Some(coordinator) = member.coordinator.lock().take() else {
+            member.change(|state| state.has_left = true);
+            member.rounds_ended.send_replace(u64::MAX);
+            return;
+        };
+        if drain {
+            let is_done = |state: &State| state.outage.is_some() || state.owned.is_empty() && state.busy.is_empty();
+            if let Err(error) = member.await_state("the components are handed over", is_done) {
+                tracing::warn!(%error, "the node stops all the same");
+            }
+        }
+        let opening = member.opening.write();
+        member.change(|state| state.has_left = true);
+        drop(opening);
+        member.nudge();
+        let _ = coordinator.join();
+    }
+}

@@ -1,0 +1,80 @@
+//! The items that a node's components have read or written of late, and those found absent.
+
+use std::sync::Arc;
+
+use flecc_protocol::{Address, Versioned};
+use quick_cache::Weighter;
+use quick_cache::sync::Cache;
+
+use super::Shelf;
+
+const CACHE_BYTES: u64 = 256 << 20;
+
+/// Roughly what an entry takes, besides its text.
+const ENTRY_BYTES: usize = 192;
+
+/// A shelf and an ownership epoch. What was kept under an earlier one is never found, and ages out.
+type Tenancy = (i64, i64);
+
+#[derive(Clone)]
+struct ByBytes;
+
+impl Weighter<(Tenancy, Address), Option<Versioned>> for ByBytes {
+    fn weight(&self, (_, address): &(Tenancy, Address), item: &Option<Versioned>) -> u64 {
+        let text_bytes =
+            address.key.as_str().map_or(0, str::len) + item.as_ref().map_or(0, |item| item.value.as_str().len());
+        (ENTRY_BYTES + text_bytes) as u64
+    }
+}
+
+pub(crate) struct ItemCache(Cache<(Tenancy, Address), Option<Versioned>, ByBytes>);
+
+impl Default for ItemCache {
+    fn default() -> Self {
+        Self(Cache::with_weighter(CACHE_BYTES as usize / (4 * ENTRY_BYTES), CACHE_BYTES, ByBytes))
+    }
+}
+
+impl ItemCache {
+    pub(super) fn own(self: &Arc<Self>, shelf: &Shelf) -> OwnItems {
+        OwnItems { cache: self.clone(), tenancy: (shelf.id, shelf.epoch) }
+    }
+}
+
+/// One component's part of the cache.
+pub(super) struct OwnItems {
+    cache: Arc<ItemCache>,
+    tenancy: Tenancy,
+}
+
+impl OwnItems {
+    pub fn get(&self, address: &Address) -> Option<Option<Versioned>> {
+        self.cache.0.get(&(self.tenancy, address.clone()))
+    }
+
+    pub fn has(&self, address: &Address) -> bool {
+        self.cache.0.contains_key(&(self.tenancy, address.clone()))
+    }
+
+    /// An item too large to keep still takes the place of what was there.
+    pub fn put(&self, address: &Address, item: Option<Versioned>) {
+        self.cache.0.insert((self.tenancy, address.clone()), item);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use flecc_protocol::Value;
+
+    use super::*;
+
+    #[test]
+    fn an_item_too_large_to_keep_leaves_no_older_one_behind() {
+        let cache = Arc::new(ItemCache(Cache::with_weighter(16, 4096, ByBytes)));
+        let (items, address) = (OwnItems { cache, tenancy: (1, 1) }, Address::new("p", 1));
+        items.put(&address, None);
+        assert_eq!(items.get(&address), Some(None));
+        items.put(&address, Some(Versioned { version: 1, value: Value::encode(&"x".repeat(8192)).unwrap() }));
+        assert_eq!(items.get(&address), None);
+    }
+}

@@ -1,6 +1,10 @@
 # shellcheck shell=bash
 # Installs the tools that the scripts need, saying so as it does. Sourced, not run.
 
+as_root() {
+    if [ "$(id -u)" -eq 0 ]; then "$@"; else sudo "$@"; fi
+}
+
 # Installs Debian packages.
 install_packages() {
     if ! command -v apt-get >/dev/null; then
@@ -8,10 +12,8 @@ install_packages() {
         return 1
     fi
     echo "Installing $*"
-    local as_root=()
-    [ "$(id -u)" -eq 0 ] || as_root=(sudo)
-    "${as_root[@]}" apt-get update -qq
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"
+    as_root apt-get update -qq
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"
 }
 
 # need COMMAND PACKAGE...: installs the packages unless the command is there.
@@ -95,6 +97,24 @@ need_node_tools() {
         echo "${*:2}" >"$folder/installed"
     fi
     PATH=$folder/node_modules/.bin:$PATH
+}
+
+# PostgreSQL's programs, wherever tests/src/postgres looks for them. The tests start their own servers.
+need_postgres() {
+    need pgrep procps
+    local folder
+    for folder in "${FLECC_POSTGRES_BIN:-}" "$(pg_config --bindir 2>/dev/null)" /usr/lib/postgresql/*/bin; do
+        [ ! -x "$folder/initdb" ] || return 0
+    done
+    ! command -v initdb >/dev/null || return 0
+    # Debian's package would otherwise create a cluster of its own, and start it.
+    install_packages postgresql-common || return
+    local setting=/etc/postgresql-common/createcluster.d/flecc.conf status=0
+    as_root mkdir -p "${setting%/*}"
+    echo 'create_main_cluster = false' | as_root tee "$setting" >/dev/null
+    install_packages postgresql || status=$?
+    as_root rm "$setting"
+    return "$status"
 }
 
 # What the travel agents and the HTTP page's examples run on.

@@ -9,7 +9,9 @@ CREATE TABLE flecc.nodes (
     -- A node loses its components once another has seen one beat stand for this long.
     lease_ms bigint NOT NULL,
     beat bigint NOT NULL DEFAULT nextval('flecc.numbers'),
-    is_draining boolean NOT NULL
+    is_draining boolean NOT NULL,
+    -- The newest format that it knows.
+    format integer NOT NULL
 ) WITH (fillfactor = 20);
 
 -- One row. Each backup raises the count, and each owner then collects deferred changes.

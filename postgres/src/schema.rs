@@ -4,8 +4,11 @@ use flecc_protocol::{Error, ErrorKind, Limits, Result};
 
 use crate::connection::Session;
 
-/// Format `n` is the first `n` of these. A released one never changes.
+/// Format `n` is the first `n` of these. A released one never changes. One that earlier nodes could not
+/// work with raises `oldest_reader`, and must fail while any of them is in `flecc.nodes`.
 const MIGRATIONS: [&str; 1] = [include_str!("../migrations/1.sql")];
+
+pub(crate) const FORMAT: i32 = MIGRATIONS.len() as i32;
 
 /// "flecc" in ASCII: the advisory lock under which nodes take turns to migrate.
 const MIGRATION_LOCK: i64 = 0x66_6c65_6363;
@@ -47,13 +50,12 @@ pub(crate) fn check_settings(session: &mut Session) -> Result<()> {
 
 pub(crate) fn migrate(session: &mut Session) -> Result<()> {
     session.run(&format!("BEGIN; SET LOCAL lock_timeout = 0; SELECT pg_advisory_xact_lock({MIGRATION_LOCK})"))?;
-    let found = stored_format(session)?;
-    let Some(due) = usize::try_from(found).ok().and_then(|found| MIGRATIONS.get(found..)) else {
-        let message =
-            format!("a newer Flecc wrote it in format {found}, and this one reads format {}", MIGRATIONS.len());
+    let (found, oldest_reader) = stored_format(session)?;
+    if oldest_reader > FORMAT {
+        let message = format!("a newer Flecc wrote it in format {found}, and this one reads format {FORMAT}");
         return Err(Error::new(ErrorKind::Incompatible, message));
-    };
-    for (migration, format) in due.iter().zip(found + 1..) {
+    }
+    for (migration, format) in MIGRATIONS.iter().zip(1..).filter(|(_, format)| *format > found) {
         session.run(migration)?;
         session.rows("UPDATE flecc.format SET version = $1", &[&format])?;
         tracing::info!(format, "the database's tables are migrated");
@@ -62,14 +64,16 @@ pub(crate) fn migrate(session: &mut Session) -> Result<()> {
 }
 
 /// Whoever may not create a schema can be given an empty one.
-fn stored_format(session: &mut Session) -> Result<i32> {
+fn stored_format(session: &mut Session) -> Result<(i32, i32)> {
     let present = "SELECT to_regnamespace('flecc') IS NOT NULL, to_regclass('flecc.format') IS NOT NULL";
     let present = session.row(present, &[])?;
     if !present.get::<bool>(0)? {
         session.run("CREATE SCHEMA flecc")?;
     }
     if !present.get::<bool>(1)? {
-        session.run("CREATE TABLE flecc.format (version integer NOT NULL); INSERT INTO flecc.format VALUES (0)")?;
+        session.run("CREATE TABLE flecc.format (version integer NOT NULL, oldest_reader integer NOT NULL)")?;
+        session.run("INSERT INTO flecc.format VALUES (0, 1)")?;
     }
-    session.row("SELECT version FROM flecc.format", &[])?.get(0)
+    let row = session.row("SELECT version, oldest_reader FROM flecc.format", &[])?;
+    Ok((row.get(0)?, row.get(1)?))
 }

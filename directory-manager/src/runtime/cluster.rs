@@ -123,8 +123,7 @@ pub trait SharedStorage: Storage + Send + 'static {
     /// The items in `scope` as they are now.
     fn snapshot(&self, scope: PropertySet) -> Result<Items>;
 
-    /// Why a read or a write has failed, if one has. The component then stops without a word on the
-    /// pushes in hand. Their clients resend them to the next owner, which goes by their records.
+    /// Why a read or a write has failed, if one has. The component then stops.
     fn loss(&self) -> Option<Error>;
 }
 

@@ -111,10 +111,13 @@ pub(super) fn run(mut store: impl Store, work: &Receiver<Work>, actor: &Mailbox,
                 }
             }
         }
+        if let Some(cause) = store.loss() {
+            return give_up(actor, &cause, Vec::new());
+        }
         while !jobs.is_empty() {
             let results = store.step(&mut jobs, u64::try_from(wall_clock().as_millis()).unwrap_or(u64::MAX));
-            if let Some(reason) = store.loss() {
-                return actor.stop(reason);
+            if let Some(cause) = store.loss() {
+                return give_up(actor, &cause, results);
             }
             if store.has_failed() && !failed.swap(true, Ordering::Relaxed) {
                 tracing::error!("a write to the data folder failed: mend the cause and restart the directory");
@@ -122,6 +125,16 @@ pub(super) fn run(mut store: impl Store, work: &Receiver<Work>, actor: &Mailbox,
             actor.hand_over(Input::Done(results));
         }
     }
+}
+
+/// Stops a component whose shared storage has failed. After a broken connection, clients resend what
+/// has no answer, and the next owner goes by its record. What the store has refused would fail again.
+fn give_up(actor: &Mailbox, cause: &Error, results: Vec<(JobId, Done)>) {
+    tracing::warn!(%cause, "a component stops, and will be opened anew");
+    if cause.kind() != ErrorKind::Disconnected {
+        actor.post(Input::Done(results));
+    }
+    actor.post(Input::Stop(Error::new(ErrorKind::Disconnected, cause)));
 }
 
 /// Should the store panic, its clients are cut off instead of waiting for ever.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use flecc_protocol::{Error, ErrorKind, Result};
 use futures_lite::future::block_on;
@@ -32,11 +32,18 @@ pub(crate) struct Database {
     /// The host that last took a session.
     primary: AtomicUsize,
     outages: Arc<AtomicU64>,
-    idle: Mutex<Vec<Session>>,
+    idle: Mutex<Vec<Pooled>>,
+    /// Each session of the pool has a handle on this.
+    pooled_count: Arc<()>,
     pooled: Semaphore,
     dedicated: Arc<Semaphore>,
     /// Hears when another node has changed something, or this one wants to know.
     pub news: Arc<Notify>,
+}
+
+struct Pooled {
+    session: Session,
+    _count: Arc<()>,
 }
 
 /// A session for one long transaction, which is rolled back if this is dropped.
@@ -54,6 +61,7 @@ impl Database {
             primary: AtomicUsize::new(0),
             outages: Arc::default(),
             idle: Mutex::default(),
+            pooled_count: Arc::default(),
             pooled: Semaphore::new(POOLED_SESSIONS),
             dedicated: Arc::new(Semaphore::new(DEDICATED_SESSIONS)),
             news: Arc::default(),
@@ -66,8 +74,7 @@ impl Database {
         for (index, (host, config)) in
             hosts.cycle().skip(self.primary.load(Ordering::Relaxed)).take(self.url.hosts.len())
         {
-            let watch =
-                Watch { patience, outages: self.outages.clone(), outages_before: self.outages.load(Ordering::Relaxed) };
+            let watch = Watch::new(patience, self.outages.clone());
             match Session::open(
                 config.clone().application_name(&self.name),
                 self.url.tls.clone(),
@@ -102,18 +109,48 @@ impl Database {
     /// so a new one tries again.
     pub fn rows(&self, text: &str, values: Values<'_>) -> Result<Vec<Row>> {
         let _turn = self.pooled.try_acquire().or_else(|_| block_on(self.pooled.acquire()));
-        let run = |mut session: Session| session.rows(text, values).inspect(|_| self.idle.lock().push(session));
-        let idle = self.idle.lock().pop().filter(|session| session.watch.is_current());
-        match idle.map(run) {
+        let run = |mut own: Pooled| own.session.rows(text, values).inspect(|_| self.idle.lock().push(own));
+        match self.take_idle().map(run) {
             Some(Ok(rows)) => Ok(rows),
             Some(Err(error)) if error.kind() != ErrorKind::Disconnected => Err(error),
-            _ => run(self.connect(POOLED_PATIENCE)?),
+            _ => run(self.open_pooled().or_else(|refusal| self.await_idle().ok_or(refusal))?),
         }
     }
 
-    /// Ends every session, and every call that waits in one.
+    fn take_idle(&self) -> Option<Pooled> {
+        self.idle.lock().pop().filter(|own| own.session.watch.is_current())
+    }
+
+    fn open_pooled(&self) -> Result<Pooled> {
+        Ok(Pooled { session: self.connect(POOLED_PATIENCE)?, _count: self.pooled_count.clone() })
+    }
+
+    fn has_pooled(&self) -> bool {
+        Arc::strong_count(&self.pooled_count) > 1
+    }
+
+    /// For when the database takes no more sessions.
+    fn await_idle(&self) -> Option<Pooled> {
+        let began = Instant::now();
+        loop {
+            let idle = self.take_idle();
+            if idle.is_some() || !self.has_pooled() || began.elapsed() > self.lock_timeout {
+                return idle;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+
+    /// Sees that the pool has a session. A node without one must not be given components.
+    pub fn reserve(&self) -> Result<()> {
+        if self.has_pooled() { Ok(()) } else { self.open_pooled().map(|own| self.idle.lock().push(own)) }
+    }
+
+    /// Ends every session, and every call that waits in one. The next host is then tried first: this
+    /// one may be a former primary, which takes sessions and commits nothing.
     pub fn abandon_sessions(&self) {
         self.outages.fetch_add(1, Ordering::Relaxed);
         self.idle.lock().clear();
+        self.primary.store((self.primary.load(Ordering::Relaxed) + 1) % self.url.hosts.len(), Ordering::Relaxed);
     }
 }

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::pin::pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use flecc_protocol::{Error, ErrorKind, Name, Result};
@@ -26,10 +26,18 @@ const WATCH_INTERVAL: Duration = Duration::from_millis(50);
 /// A commit must wait for the standby, whatever the database's default. The server must notice a
 /// node that is gone, whose session may hold a lock.
 const SETTINGS: &str = "SET default_transaction_isolation = 'read committed'; SET search_path = pg_catalog;
-    SET statement_timeout = 0; SET idle_in_transaction_session_timeout = 0;
+    SET client_min_messages = warning; SET statement_timeout = 0; SET idle_in_transaction_session_timeout = 0;
     SET plan_cache_mode = force_generic_plan; SET jit = off; SET enable_bitmapscan = off; SET enable_seqscan = off;
     SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5; SET tcp_keepalives_count = 3;
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') <> 'remote_apply'";
+
+/// A commit whose wait for the standby is cancelled still succeeds, with a warning from here. The
+/// warning's text is translated, and its code is the general one.
+const STANDBY_WAIT: &str = "SyncRepWaitForLSN";
+
+/// The classes of error that say nothing about the statement: connection, transaction state,
+/// rollback, object state (a lock was not to be had) and operator intervention.
+const PASSING_CLASSES: [&str; 5] = ["08", "25", "40", "55", "57"];
 
 pub(crate) type Values<'a> = &'a [&'a (dyn ToSql + Sync)];
 
@@ -80,13 +88,18 @@ impl Drop for Runtime {
 /// When a call gives up.
 #[derive(Clone)]
 pub(super) struct Watch {
-    pub patience: Duration,
+    patience: Duration,
     /// Counts the times that the node has lost the database, after which no older session is trusted.
-    pub outages: Arc<AtomicU64>,
-    pub outages_before: u64,
+    outages: Arc<AtomicU64>,
+    outages_before: u64,
+    has_skipped_standby: Arc<AtomicBool>,
 }
 
 impl Watch {
+    pub fn new(patience: Duration, outages: Arc<AtomicU64>) -> Self {
+        Self { patience, outages_before: outages.load(Ordering::Relaxed), outages, has_skipped_standby: Arc::default() }
+    }
+
     pub fn is_current(&self) -> bool {
         self.outages.load(Ordering::Relaxed) == self.outages_before
     }
@@ -95,6 +108,9 @@ impl Watch {
         let (mut call, began) = (pin!(call), Instant::now());
         while self.is_current() && began.elapsed() < self.patience {
             if let Ok(result) = timeout(WATCH_INTERVAL, &mut call).await {
+                if self.has_skipped_standby.load(Ordering::Relaxed) {
+                    return Err(unreachable("a commit's wait for the standby was cancelled"));
+                }
                 return result.map_err(|cause| failed(&cause));
             }
         }
@@ -120,12 +136,17 @@ impl Session {
     ) -> Result<Self, String> {
         let runtime =
             Runtime(Some(Builder::new_current_thread().enable_all().build().map_err(|cause| explain(&cause))?));
+        let has_skipped_standby = watch.has_skipped_standby.clone();
         let connect = async {
             let (client, mut connection) = config.connect(tls).await?;
             tokio::spawn(async move {
                 while let Some(Ok(message)) = std::future::poll_fn(|context| connection.poll_message(context)).await {
-                    if matches!(message, AsyncMessage::Notification(_)) {
-                        news.notify_one();
+                    match message {
+                        AsyncMessage::Notification(_) => news.notify_one(),
+                        AsyncMessage::Notice(notice) if notice.routine() == Some(STANDBY_WAIT) => {
+                            has_skipped_standby.store(true, Ordering::Relaxed);
+                        }
+                        _ => {}
                     }
                 }
             });
@@ -170,8 +191,10 @@ pub(super) fn explain(error: &(dyn std::error::Error + 'static)) -> String {
 }
 
 fn failed(cause: &tokio_postgres::Error) -> Error {
+    let is_passing =
+        cause.code().is_some_and(|code| PASSING_CLASSES.iter().any(|class| code.code().starts_with(class)));
     match cause.as_db_error() {
-        Some(refusal) if refusal.parsed_severity() == Some(Severity::Error) => {
+        Some(refusal) if refusal.parsed_severity() == Some(Severity::Error) && !is_passing => {
             Error::new(ErrorKind::Storage, format!("the database failed: {}", refusal.message()))
         }
         _ => unreachable(explain(cause)),

@@ -94,7 +94,11 @@ impl Cluster for Membership {
 
     fn specs(&self) -> BTreeMap<Name, ComponentSpec> {
         let survey = self.0.state.lock().survey.clone();
-        survey.components.iter().map(|(name, row)| (name.clone(), (*row.declaration.spec).clone())).collect()
+        survey
+            .components
+            .iter()
+            .filter_map(|(name, row)| Some((name.clone(), row.declaration.spec.as_deref().ok()?.clone())))
+            .collect()
     }
 
     fn define(&self, name: &Name, spec: &ComponentSpec, check: DefinitionCheck<'_>) -> Result<()> {
@@ -102,11 +106,12 @@ impl Cluster for Membership {
         self.check_ready()?;
         let (revision, is_new) = loop {
             let current = roll::declaration(&member.database, name)?;
-            if let Some(same) = current.as_ref().filter(|current| *current.spec == *spec) {
+            let replaced = current.as_ref().map(|current| current.spec.clone()).transpose()?;
+            if let Some(same) = current.as_ref().filter(|_| replaced.as_deref() == Some(spec)) {
                 break (same.revision, false);
             }
             let components = member.state.lock().survey.components.len();
-            check(current.as_ref().map(|current| &*current.spec), components)?;
+            check(replaced.as_deref(), components)?;
             if let Some(revision) =
                 roll::declare(&member.database, name, spec, current.map(|current| current.revision))?
             {

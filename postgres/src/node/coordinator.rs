@@ -103,6 +103,7 @@ impl Coordinator {
     fn beat(&mut self, session: &mut Session, is_leaving: bool) -> Result<()> {
         let (member, sent) = (&self.member, Time::now());
         let lease = member.timings.lease;
+        member.database.reserve()?;
         if !roll::beat(session, member.id, is_leaving)? {
             // An errand may yet open a component under the old tenure, so that one stays ended.
             member.change(|state| state.tenure = Arc::default());

@@ -86,8 +86,12 @@ fn run(member: &Member, name: &Name, epoch: i64, errand: Errand) -> Result<()> {
             // Under the lock, so that a node which is leaving either stops it or never starts it.
             let opening = member.opening.read();
             if !member.state.lock().has_left {
-                seat.open(name, Arc::unwrap_or_clone(spec), storage, tenure)?;
-                member.state.lock().owned.insert(name.clone(), Owned { epoch: shelf.epoch, revision });
+                seat.open(name, Arc::unwrap_or_clone(spec?), storage, tenure)?;
+                member
+                    .state
+                    .lock()
+                    .owned
+                    .insert(name.clone(), Owned { epoch: shelf.epoch, revision, opened: Instant::now() });
                 tracing::info!(component = ?name, epoch = shelf.epoch, "this node owns the component");
             }
             drop(opening);
@@ -99,13 +103,17 @@ fn run(member: &Member, name: &Name, epoch: i64, errand: Errand) -> Result<()> {
             roll::release(database, name, epoch).inspect(|()| tracing::info!(component = ?name, "handed over"))
         }
         Errand::Close => {
-            tracing::warn!(component = ?name, "the component has stopped on this node");
+            let is_flapping = member.state.lock().owned.get(name).is_some_and(|owned| owned.opened.elapsed() < REST);
             member.stop(name, moving());
-            Ok(())
+            if is_flapping {
+                Err(Error::new(ErrorKind::Storage, "it stopped as soon as it had started"))
+            } else {
+                Ok(())
+            }
         }
         Errand::Redefine(Declaration { revision, spec }) => {
             if member.state.lock().owned.get(name).is_some_and(|owned| owned.revision < revision) {
-                seat.redefine(name, Arc::unwrap_or_clone(spec))?;
+                seat.redefine(name, Arc::unwrap_or_clone(spec?))?;
                 member.state.lock().owned.entry(name.clone()).and_modify(|owned| owned.revision = revision);
             }
             roll::put_in_force(database, name, epoch, revision)

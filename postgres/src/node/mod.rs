@@ -64,6 +64,7 @@ impl Timings {
 struct Owned {
     epoch: i64,
     revision: i64,
+    opened: Instant,
 }
 
 #[derive(Default)]

@@ -8,9 +8,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use flecc_protocol::wire::to_bytes;
-use flecc_protocol::{ComponentSpec, Name, Result};
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, Result};
 
-use crate::connection::{Database, Session, damaged};
+use crate::connection::{Database, Row, Session, damaged};
+use crate::schema::FORMAT;
 use crate::storage::{SHELF_COLUMNS, Shelf};
 
 pub(super) type NodeId = i64;
@@ -28,7 +29,8 @@ pub(super) struct NodeRow {
 #[derive(Clone)]
 pub(super) struct Declaration {
     pub revision: i64,
-    pub spec: Arc<ComponentSpec>,
+    /// One that is damaged stops its own component, and no other.
+    pub spec: Result<Arc<ComponentSpec>>,
 }
 
 pub(super) struct ComponentRow {
@@ -56,12 +58,19 @@ pub(super) fn listen(session: &mut Session) -> Result<()> {
     session.run("LISTEN flecc")
 }
 
+/// The lock on the format lets a later migration see every node that it would shut out.
 pub(super) fn join(session: &mut Session, node: NodeId, url: &str, lease: Duration, is_draining: bool) -> Result<()> {
     let text = format!(
-        "INSERT INTO flecc.nodes (id, url, lease_ms, is_draining) VALUES ($1, $2, $3, $4) RETURNING {ANNOUNCE}"
+        "INSERT INTO flecc.nodes (id, url, lease_ms, is_draining, format)
+         SELECT $1, $2, $3, $4, $5 FROM flecc.format WHERE oldest_reader <= $5 FOR SHARE RETURNING {ANNOUNCE}"
     );
     let lease_ms = i64::try_from(lease.as_millis() + 1).unwrap_or(i64::MAX);
-    session.rows(&text, &[&node, &url, &lease_ms, &is_draining]).map(drop)
+    match session.rows(&text, &[&node, &url, &lease_ms, &is_draining, &FORMAT])?.is_empty() {
+        true => {
+            Err(Error::new(ErrorKind::Incompatible, "a newer Flecc has migrated the database past this one's format"))
+        }
+        false => Ok(()),
+    }
 }
 
 /// False if the node has no place: it has not joined, or has been expelled.
@@ -83,8 +92,9 @@ pub(super) fn leave(session: &mut Session, node: NodeId) -> Result<()> {
 pub(super) fn expel(session: &mut Session, node: NodeId, beat: i64) -> Result<bool> {
     // One of its sessions may be frozen inside a transaction.
     let sessions = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-                    WHERE application_name = $1 AND usename = current_user AND xact_start IS NOT NULL";
-    session.rows(sessions, &[&session_name(node)])?;
+                    WHERE application_name = $1 AND usename = current_user AND xact_start IS NOT NULL
+                      AND EXISTS (SELECT FROM flecc.nodes WHERE id = $2 AND beat = $3)";
+    session.rows(sessions, &[&session_name(node), &node, &beat])?;
     let text = format!(
         "WITH gone AS (DELETE FROM flecc.nodes WHERE id = $1 AND beat = $2 RETURNING id, lease_ms),
          freed AS (UPDATE flecc.components SET owner = NULL, epoch = epoch + 1 FROM gone WHERE owner = id RETURNING shelf),
@@ -122,8 +132,8 @@ pub(super) fn survey(session: &mut Session, earlier: &Survey) -> Result<Survey> 
 
 const DECLARATION: &str = "SELECT revision, spec FROM flecc.components WHERE name = $1";
 
-fn read_declaration(row: &crate::connection::Row) -> Result<Declaration> {
-    Ok(Declaration { revision: row.get(0)?, spec: Arc::new(row.cbor(1)?) })
+fn read_declaration(row: &Row) -> Result<Declaration> {
+    Ok(Declaration { revision: row.get(0)?, spec: row.cbor(1).map(Arc::new) })
 }
 
 pub(super) fn declaration(database: &Database, name: &Name) -> Result<Option<Declaration>> {
@@ -161,7 +171,7 @@ pub(super) fn claim(
          WHERE name = $2 AND epoch = $3 AND (owner IS NULL OR owner = id) AND held_by IS NULL
          RETURNING {SHELF_COLUMNS}, revision, spec, {ANNOUNCE}"
     );
-    let read = |row| Ok((Shelf::read(row)?, Declaration { revision: row.get(7)?, spec: Arc::new(row.cbor(8)?) }));
+    let read = |row| Ok((Shelf::read(row)?, Declaration { revision: row.get(7)?, spec: row.cbor(8).map(Arc::new) }));
     database.rows(&text, &[&node, &name.as_bytes(), &epoch])?.first().map(read).transpose()
 }
 
@@ -188,9 +198,12 @@ fn update(database: &Database, change: &str, name: &Name, epoch: i64, value: i64
     database.rows(&text, &[&name.as_bytes(), &epoch, &value]).map(drop)
 }
 
-/// Lets go of the components that the node held for a restore which came to nothing.
+/// Lets go of the components that the node held for a restore which came to nothing. Its transaction
+/// may still have a row locked, for which the node's beat must not wait.
 pub(super) fn end_holds(session: &mut Session, node: NodeId) -> Result<()> {
-    session
-        .rows(&format!("UPDATE flecc.components SET held_by = NULL WHERE held_by = $1 RETURNING {ANNOUNCE}"), &[&node])
-        .map(drop)
+    let text = format!(
+        "UPDATE flecc.components SET held_by = NULL
+         WHERE name IN (SELECT name FROM flecc.components WHERE held_by = $1 FOR UPDATE SKIP LOCKED) RETURNING {ANNOUNCE}"
+    );
+    session.rows(&text, &[&node]).map(drop)
 }

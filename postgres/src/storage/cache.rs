@@ -1,20 +1,22 @@
 //! The items that a node's components have read or written of late, and those found absent.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use flecc_protocol::{Address, Versioned};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
-
-use super::Shelf;
 
 const CACHE_BYTES: u64 = 256 << 20;
 
 /// Roughly what an entry takes, besides its text.
 const ENTRY_BYTES: usize = 192;
 
-/// A shelf and an ownership epoch. What was kept under an earlier one is never found, and ages out.
-type Tenancy = (i64, i64);
+/// Counts the times that a component was opened. What was kept under an earlier one is never found,
+/// and ages out. An epoch would not do: a database that has lost commits gives it out again.
+type Tenancy = u64;
+
+static TENANCIES: AtomicU64 = AtomicU64::new(0);
 
 #[derive(Clone)]
 struct ByBytes;
@@ -36,8 +38,8 @@ impl Default for ItemCache {
 }
 
 impl ItemCache {
-    pub(super) fn own(self: &Arc<Self>, shelf: &Shelf) -> OwnItems {
-        OwnItems { cache: self.clone(), tenancy: (shelf.id, shelf.epoch) }
+    pub(super) fn own(self: &Arc<Self>) -> OwnItems {
+        OwnItems { cache: self.clone(), tenancy: TENANCIES.fetch_add(1, Ordering::Relaxed) }
     }
 }
 
@@ -71,7 +73,7 @@ mod tests {
     #[test]
     fn an_item_too_large_to_keep_leaves_no_older_one_behind() {
         let cache = Arc::new(ItemCache(Cache::with_weighter(16, 4096, ByBytes)));
-        let (items, address) = (OwnItems { cache, tenancy: (1, 1) }, Address::new("p", 1));
+        let (items, address) = (cache.own(), Address::new("p", 1));
         items.put(&address, None);
         assert_eq!(items.get(&address), Some(None));
         items.put(&address, Some(Versioned { version: 1, value: Value::encode(&"x".repeat(8192)).unwrap() }));

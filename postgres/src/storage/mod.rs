@@ -16,7 +16,7 @@ use flecc_directory::cluster::SharedStorage;
 use flecc_directory::machine::Roster;
 use flecc_directory::store::{Batch, Head, Items, Pusher, Storage};
 use flecc_protocol::message::{ClientId, FetchLimit, Outcome, PushId};
-use flecc_protocol::{Address, Domain, Error, ErrorKind, Item, PropertySet, Result, Versioned};
+use flecc_protocol::{Address, Domain, Error, Item, PropertySet, Result, Versioned};
 
 pub(crate) use self::cache::ItemCache;
 use self::cache::OwnItems;
@@ -39,7 +39,7 @@ pub struct PostgresStorage {
 impl PostgresStorage {
     pub(crate) fn open(database: Arc<Database>, cache: &Arc<ItemCache>, shelf: Shelf) -> Result<Self> {
         let reader = Reader { source: Source::Pool(database.clone()), shelf };
-        Ok(Self { recorded: reader.recorded()?, items: cache.own(&shelf), database, reader, loss: OnceCell::new() })
+        Ok(Self { recorded: reader.recorded()?, items: cache.own(), database, reader, loss: OnceCell::new() })
     }
 
     /// After one failure, nothing in memory can be trusted.
@@ -167,6 +167,6 @@ impl SharedStorage for PostgresStorage {
     }
 
     fn loss(&self) -> Option<Error> {
-        self.loss.get().map(|cause| Error::new(ErrorKind::Disconnected, cause))
+        self.loss.get().cloned()
     }
 }

@@ -14,7 +14,8 @@ enum Command {
     Seeds {
         /// How many.
         count: u64,
-        /// The first. Those from 1000000000 on have bounded views, links and relays.
+        /// The first. Those from 1000000000 on have bounded views, links and relays. From 2000000000 on,
+        /// connections also part.
         #[arg(long, default_value_t = 0)]
         from: u64,
         /// Goes on to the end, and lists every seed that fails.

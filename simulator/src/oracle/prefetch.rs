@@ -32,6 +32,8 @@ pub(super) struct Requests {
     properties: BTreeMap<(ConnectionId, ViewId), Items>,
     /// A drain and a static `1` recall what nobody has asked for.
     is_draining: bool,
+    /// The connections that part, whose grants are recalled for nobody.
+    parting: Vec<ConnectionId>,
     has_static_conflicts: bool,
 }
 
@@ -81,6 +83,11 @@ impl Oracle {
         self.connection_ended(connection);
     }
 
+    pub fn connection_parts(&mut self, connection: ConnectionId) {
+        self.disturb();
+        self.requests.iter_mut().for_each(|requests| requests.parting.push(connection));
+    }
+
     pub fn root_drains(&mut self, drains: bool) {
         self.requests.iter_mut().for_each(|requests| requests.is_draining = drains);
     }
@@ -90,7 +97,7 @@ impl Oracle {
         let (id, delta) = match message {
             ToView::Recall { scope, .. } if hop.server == Server::Root => {
                 let unclaimed = requests.unclaimed(Items::within(scope));
-                if !unclaimed.is_empty() {
+                if !unclaimed.is_empty() && !requests.parting.contains(&hop.connection) {
                     self.journal.fail(Check::Prefetch, format!("{view:?} must give up {unclaimed:?}, for nobody"));
                 }
                 return;

@@ -164,6 +164,12 @@ impl Faults {
         pick(&[Action::Sever(id), Action::Reset(id, end), Action::Reset(id, end)], rng)
     }
 
+    pub fn part(world: &World, rng: &mut Rng) -> Option<Action> {
+        let forwarded =
+            world.network.connections.iter().filter(|(_, own)| own.server == Server::Root && own.is_whole());
+        rng.choice(forwarded.map(|(id, _)| *id).collect::<Vec<_>>()).map(Action::Part)
+    }
+
     /// Whoever runs a server brings it back in the end.
     pub fn repair(world: &World, rng: &mut Rng) -> Option<Action> {
         let mut is_time = |phase| rng.u32(..1000) < if phase == Phase::Down { 60 } else { 15 };

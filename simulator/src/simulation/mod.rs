@@ -19,6 +19,9 @@ use crate::world::{Action, World};
 /// The seeds from this one on have bounded views, links and relays. Those before it have none.
 pub const FIRST_NEAR_SEED: u64 = 1_000_000_000;
 
+/// In the seeds from this one on, connections to the root also part, as when a node of a cluster stops.
+pub const FIRST_PARTING_SEED: u64 = 2_000_000_000;
+
 /// How one seed went.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Run {
@@ -46,7 +49,7 @@ pub fn run(seed: u64, traced: bool) -> Run {
     let setup = world.setup.clone();
     world.journal_mut().note(format_args!("{setup:?}"));
     let ran = catch_unwind(AssertUnwindSafe(|| {
-        stir(&mut world, workload, &mut rng);
+        stir(&mut world, workload, seed >= FIRST_PARTING_SEED, &mut rng);
         world.heal();
     }));
     if ran.is_err() {
@@ -62,7 +65,7 @@ pub fn run(seed: u64, traced: bool) -> Run {
 }
 
 /// The part of a run that has faults.
-fn stir(world: &mut World, mut workload: Workload, rng: &mut Rng) {
+fn stir(world: &mut World, mut workload: Workload, has_partings: bool, rng: &mut Rng) {
     let mut faults = Faults::new(rng);
     let (lease, mut ready) = (world.setup.settings.lease, Vec::new());
     // Each relay adds steps to every request, and renewals of its own.
@@ -72,6 +75,8 @@ fn stir(world: &mut World, mut workload: Workload, rng: &mut Rng) {
         ready.retain(|action| !faults.holds_up(*action, world));
         let action = if let Some(repair) = Faults::repair(world, rng) {
             Some(repair)
+        } else if has_partings && rng.u8(..100) == 0 {
+            Faults::part(world, rng)
         } else if faults.is_due(rng) {
             faults.inject(world, rng)
         } else if workload.is_due(ready.is_empty(), rng) {

@@ -61,6 +61,8 @@ pub enum Action {
     Reset(ConnectionId, End),
     /// All that is in flight is lost. Each end finds out in its own time.
     Sever(ConnectionId),
+    /// The node that forwards it to the root is stopping.
+    Part(ConnectionId),
     /// A client's timer fires.
     WakeClient(Host),
     /// The directory's timer fires.
@@ -254,6 +256,10 @@ impl World {
                 let overtook = around.network.connections.get_mut(&id).is_some_and(|own| own.hasten_renewal(end));
                 around.oracle.journal.reach_if(overtook, Milestone::Overtaken);
             }
+            Action::Part(id) => {
+                around.network.connections.entry(id).and_modify(|connection| connection.part());
+                around.oracle.connection_parts(id);
+            }
             Action::Sever(id) => {
                 around.network.connections.entry(id).and_modify(|connection| connection.sever());
                 around.oracle.connection_ended(id);
@@ -268,7 +274,11 @@ struct Described(Action);
 impl std::fmt::Display for Described {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self.0 {
-            action @ (Action::Deliver(..) | Action::Overtake(..) | Action::Reset(..) | Action::Sever(_)) => {
+            action @ (Action::Deliver(..)
+            | Action::Overtake(..)
+            | Action::Reset(..)
+            | Action::Sever(_)
+            | Action::Part(_)) => {
                 write!(f, "{action:x?}")
             }
             action => write!(f, "{action:?}"),

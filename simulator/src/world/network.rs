@@ -92,6 +92,10 @@ impl Connection {
         }
     }
 
+    pub fn part(&mut self) {
+        self.up.send(ToDirectory::Part);
+    }
+
     pub fn sever(&mut self) {
         self.up.sever();
         self.down.sever();

@@ -1,4 +1,4 @@
-use flecc_simulator::simulation::{FIRST_NEAR_SEED, run, run_all};
+use flecc_simulator::simulation::{FIRST_NEAR_SEED, FIRST_PARTING_SEED, run, run_all};
 
 #[test]
 fn fixed_seeds_keep_every_promise_and_reach_every_milestone() {
@@ -21,4 +21,10 @@ fn a_seed_replays_step_for_step() {
 #[test]
 fn a_gather_need_not_reach_a_view_whose_lease_lapses_as_it_arrives() {
     run_all(94_250..94_251).unwrap_or_else(|failure| panic!("{failure}"));
+}
+
+#[test]
+fn connections_that_part_break_no_promise() {
+    assert!(run(FIRST_PARTING_SEED, true).trace.iter().any(|step| step.contains("the node is stopping")));
+    run_all(FIRST_PARTING_SEED..FIRST_PARTING_SEED + 100).unwrap_or_else(|failure| panic!("{failure}"));
 }

@@ -226,3 +226,38 @@ fn after_a_crash_the_wait_ends_when_every_holder_is_back() {
     stage.wait_until(200);
     compare(&stage, "restart-and-return");
 }
+
+#[test]
+fn a_connection_parts_between_its_clients_sections() {
+    let mut stage = after_a_write(Durable);
+    stage.write_with("V1", "x", 2, true, Time::NEVER);
+    stage.note("The node that forwards V1's connection is stopping, and sends Part on it.");
+    stage.part("V1");
+    stage.note("A request for a grant now gets no answer.");
+    stage.write("V1", "y", 3);
+    stage.wait_until(100);
+    stage.note("The running section commits. V1 asks for y again on its next connection.");
+    stage.end_write("V1");
+    stage.wait_until(200);
+    compare(&stage, "parting");
+}
+
+#[test]
+fn an_owner_promises_no_lease_past_its_own() {
+    let mut stage = Stage::new();
+    stage.make_owner();
+    stage.set_ceiling(1000);
+    stage.open("V1", "xy", Durable);
+    stage.write("V1", "x", 1);
+    stage.given("C owns the component until 1000. V1 holds x, and its lease runs for 900 ms from 0.");
+    stage.note("A renewal at 300 would run until 1200, so it is postponed.");
+    stage.shows_renewals = true;
+    stage.wait_until(300);
+    stage.note("A hello is refused for the same reason.");
+    stage.open("V2", "xy", Durable);
+    stage.wait_until(310);
+    stage.note("C renews its own lease. V1 gets its answer, and V2's next hello a welcome.");
+    stage.set_ceiling(2000);
+    stage.wait_until(330);
+    compare(&stage, "owners-ceiling");
+}

@@ -165,6 +165,24 @@ impl Stage {
         (self.ledger, self.directory) = boot(self.ledger.storage().clone(), self.now);
     }
 
+    /// The node that forwards the client's connection is stopping.
+    pub fn part(&mut self, name: Name) {
+        let peer = self.peer(name);
+        peer.requests.push_back((peer.connection, ToDirectory::Part));
+        self.settle();
+    }
+
+    /// From now on the directory is a component's owner among several nodes.
+    pub fn make_owner(&mut self) {
+        self.directory = self.directory.clone().owned();
+    }
+
+    pub fn set_ceiling(&mut self, time_ms: u64) {
+        self.log("C", format!("has its own lease until {time_ms}"));
+        self.directory.set_ceiling(Time::ZERO + Duration::from_millis(time_ms), self.now);
+        self.settle();
+    }
+
     pub fn wait_until(&mut self, time_ms: u64) {
         let end = Time::ZERO + Duration::from_millis(time_ms);
         while self.now < end {

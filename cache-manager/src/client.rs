@@ -5,15 +5,15 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use flecc_protocol::message::{Answer, PROTOCOL_VERSION, Question, ToClient, ToDirectory};
+use flecc_protocol::message::{Answer, Question};
 use flecc_protocol::transport::Connector;
 use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, Name, PropertySet, Result, Time};
 use parking_lot::Mutex;
-use tokio::sync::mpsc;
 
-use crate::driver::{Call, Dialer, Driver, Gate, RawView, Replies, Runtime, Tasks, WebSocket};
+use crate::driver::{Addresses, Call, Driver, Gate, RawView, Runtime, Tasks, WebSocket};
 use crate::machine::Config;
 use crate::object::Inside;
+use crate::question::{self, Absence};
 use crate::{ClientBuilder, Map, MapKey, MapValue, Statistics, Variables, ViewBuilder};
 
 /// Long enough to outlast a dead holder's lease or a directory's restart, at the default term.
@@ -55,6 +55,9 @@ fn closed() -> Error {
 impl Client {
     /// Connects to a directory in another process, such as `http://127.0.0.1:7420`. Fails at once
     /// if none is there.
+    ///
+    /// `url` may list several addresses of one directory, as in `http://a:7420,http://b:7420`. The
+    /// client uses any that serves, and moves on by itself with its views and their unpushed changes.
     pub async fn connect(url: &str) -> Result<Self> {
         Self::builder(url).connect().await
     }
@@ -64,10 +67,10 @@ impl Client {
         ClientBuilder::new(url)
     }
 
-    pub(crate) async fn dial(dialer: Dialer) -> Result<Self> {
+    pub(crate) async fn dial(addresses: Addresses) -> Result<Self> {
         let runtime = Runtime::start()?;
-        let client = Self::new(Arc::new(WebSocket::new(dialer, runtime.tasks.clone())), runtime);
-        client.ask(Question::Probe).await?;
+        let client = Self::new(Arc::new(WebSocket::new(addresses, runtime.tasks.clone())), runtime);
+        client.ask(Question::Probe, Absence::Fails).await?;
         Ok(client)
     }
 
@@ -83,7 +86,7 @@ impl Client {
     /// Creates a component in the directory's built-in store. It is safe to repeat, and may add
     /// properties or change merge policies and the static map.
     pub async fn define(&self, component: &str, spec: ComponentSpec) -> Result<()> {
-        self.ask(Question::Define(component.into(), spec)).await.map(drop)
+        self.ask(Question::Define(component.into(), spec), Absence::IsOutwaited).await.map(drop)
     }
 
     /// Starts building a view of these items of a component.
@@ -99,7 +102,7 @@ impl Client {
 
     /// The static and the effective conflict matrix of a component's open views.
     pub async fn conflicts(&self, component: &str) -> Result<ConflictMatrices> {
-        match self.ask(Question::Conflicts(component.into())).await? {
+        match self.ask(Question::Conflicts(component.into()), Absence::IsOutwaited).await? {
             Answer::Conflicts(matrices) => Ok(matrices),
             Answer::Done => Err(Error::new(ErrorKind::Protocol, "the directory answered another question")),
         }
@@ -174,31 +177,13 @@ impl Client {
         self.shared.drivers.lock().by_component.values().cloned().collect()
     }
 
-    async fn ask(&self, question: Question) -> Result<Answer> {
+    pub(crate) async fn ask(&self, question: Question, absence: Absence) -> Result<Answer> {
         Inside::forbid()?;
         if self.shared.drivers.lock().closed {
             return Err(closed());
         }
-        let (queue, mut replies) = mpsc::unbounded_channel();
-        let connection = self.shared.connector.connect(Arc::new(Replies { generation: 0, queue }));
-        connection.send(vec![ToDirectory::Ask { protocol: PROTOCOL_VERSION, question }]);
-        let answer = self.tasks().spawn(async move {
-            let first = async {
-                loop {
-                    if let Some(message) = replies.recv().await?.1.into_iter().next() {
-                        return Some(message);
-                    }
-                }
-            };
-            let reply = tokio::time::timeout(DEFAULT_TIMEOUT, first).await;
-            connection.close(closed());
-            match reply {
-                Ok(Some(ToClient::Answer(answer))) => Ok(answer),
-                Ok(Some(ToClient::Closed(error))) => Err(error),
-                Ok(_) => Err(Error::new(ErrorKind::Protocol, "the directory did not answer the question")),
-                Err(_) => Err(Error::new(ErrorKind::Timeout, "timed out waiting for the directory's answer")),
-            }
-        });
+        let connector = self.shared.connector.clone();
+        let answer = self.tasks().spawn(async move { question::ask(&*connector, &question, absence).await });
         answer.await.map_err(|_| closed())?
     }
 }

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use flecc_protocol::Result;
 
 use crate::Client;
-use crate::driver::{Dialer, Roots};
+use crate::driver::{Addresses, Roots};
 
 /// A connection's settings, from [`Client::builder`]. They are checked when it connects.
 ///
@@ -44,12 +44,12 @@ impl<C> ClientBuilder<C> {
     }
 
     pub(crate) async fn dial(self) -> Result<Client> {
-        Client::dial(Dialer::new(&self.url, self.token.as_deref(), &self.roots)?).await
+        Client::dial(Addresses::new(&self.url, self.token.as_deref(), &self.roots)?).await
     }
 }
 
 impl ClientBuilder {
-    /// Fails at once if no directory is there, and with `Unauthorized` if it refuses the token.
+    /// Fails at once if no directory is at any address, and with `Unauthorized` if one refuses the token.
     pub async fn connect(self) -> Result<Client> {
         self.dial().await
     }

@@ -24,7 +24,8 @@ pub struct Upstream {
 }
 
 impl Upstream {
-    /// The directory at this URL, such as `https://flecc.example.com:7420`.
+    /// The directory at this URL, such as `https://flecc.example.com:7420`, or at any of a
+    /// comma-separated list.
     pub fn new(url: impl Into<String>) -> Self {
         Self { url: url.into(), token: None, trusted: None }
     }

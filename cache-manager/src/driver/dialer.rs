@@ -1,4 +1,4 @@
-//! Opens a WebSocket to a directory: its URL, TLS, the token and the upgrade.
+//! Opens a WebSocket to one address of a directory: its URL, TLS, the token and the upgrade.
 //!
 //! The upgrade is sent from here because tungstenite's own writes the whole request, and so the
 //! token, to the application's trace log. It also leaves the body of a refusal unread.
@@ -35,7 +35,7 @@ const DOCUMENT_BYTES: usize = 64 << 20;
 
 pub(super) type Socket = Either<TcpStream, TlsStream<TcpStream>>;
 
-pub(crate) struct Dialer {
+pub(super) struct Dialer {
     endpoint: Uri,
     tls: Option<(TlsConnector, ServerName<'static>)>,
     /// A whole header line, or nothing.
@@ -43,18 +43,34 @@ pub(crate) struct Dialer {
 }
 
 impl Dialer {
-    pub fn new(url: &str, token: Option<&str>, roots: &[Roots]) -> Result<Self> {
-        let endpoint = endpoint(url)?;
-        let authorization = authorization(token)?;
-        let tls = match endpoint.scheme_str() {
-            Some("wss") => {
-                let name = ServerName::try_from(host(&endpoint).to_owned());
-                Some((tls::connector(roots)?, name.map_err(|cause| invalid(format!("{url:?}: {cause}")))?))
+    /// One for each URL of a comma-separated list.
+    pub fn for_each(urls: &str, token: Option<&str>, roots: &[Roots]) -> Result<Vec<Self>> {
+        // Not quoted, because this is where a secret would be. It may have a comma of its own.
+        if urls.contains(['@', '?']) {
+            return Err(invalid("a directory's URL has no user and no query: give the token to the client's builder"));
+        }
+        let (authorization, mut connector) = (authorization(token)?, None);
+        let dialer = |(url, number): (&str, usize)| {
+            if url.is_empty() && urls.contains(',') {
+                return Err(invalid(format!("entry {number} in the list of the directory's URLs is empty")));
             }
-            _ if roots.is_empty() => None,
-            _ => return Err(invalid(format!("certificates to trust were given, but {url:?} is not an https:// URL"))),
+            let endpoint = endpoint(url)?;
+            let tls = match endpoint.scheme_str() {
+                Some("wss") => {
+                    let name = ServerName::try_from(host(&endpoint).to_owned());
+                    let connector = connector.get_or_insert_with(|| tls::connector(roots)).clone()?;
+                    Some((connector, name.map_err(|cause| invalid(format!("{url:?}: {cause}")))?))
+                }
+                _ if roots.is_empty() => None,
+                _ => {
+                    return Err(invalid(format!(
+                        "certificates to trust were given, but {url:?} is not an https:// URL"
+                    )));
+                }
+            };
+            Ok(Self { endpoint, tls, authorization: authorization.clone() })
         };
-        Ok(Self { endpoint, tls, authorization })
+        urls.split(',').map(str::trim).zip(1..).map(dialer).collect()
     }
 
     fn authority(&self) -> &str {
@@ -181,16 +197,12 @@ fn invalid(message: impl Display) -> Error {
 }
 
 fn endpoint(url: &str) -> Result<Uri> {
-    // Not quoted, because this is where a secret would be.
-    if url.contains(['@', '?']) {
-        return Err(invalid("a directory's URL has no user and no query: give the token to the client's builder"));
-    }
     let invalid = |why: &str| invalid(format!("{url:?} is not a directory's URL: {why}"));
-    let (scheme, rest) = match url.trim().split_once("://") {
+    let (scheme, rest) = match url.split_once("://") {
         Some(("http" | "ws", rest)) => ("ws", rest),
         Some(("https" | "wss", rest)) => ("wss", rest),
         Some(_) => return Err(invalid("it must start with http://, https://, ws:// or wss://")),
-        None => ("ws", url.trim()),
+        None => ("ws", url),
     };
     let base = rest.trim_end_matches('/').trim_end_matches(NATIVE_PATH);
     let uri = format!("{scheme}://{base}{NATIVE_PATH}").parse::<Uri>();

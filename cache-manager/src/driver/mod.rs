@@ -3,6 +3,7 @@
 //! There is no actor. Whoever has an input takes the machine's lock and steps it, so a section on a
 //! held grant stays on its caller's thread. The lock is never held across a wait or a hook.
 
+mod addresses;
 mod dialer;
 mod gate;
 mod proxy;
@@ -21,7 +22,7 @@ use foldhash::HashMap;
 use parking_lot::RwLock;
 use tokio::sync::{Notify, mpsc, oneshot};
 
-pub(crate) use self::dialer::Dialer;
+pub(crate) use self::addresses::Addresses;
 pub use self::gate::{Gate, Readable, Stamp};
 pub use self::proxy::Refusal;
 use self::raw::Attachment;

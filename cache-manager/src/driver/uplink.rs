@@ -4,13 +4,14 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use flecc_protocol::message::{ToClient, ToDirectory};
+use flecc_protocol::message::{Question, ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
-use flecc_protocol::{ComponentSpec, Name, Result};
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, Result};
 use futures_lite::future::{Boxed, FutureExt};
 
-use super::{Dialer, Roots, Runtime, WebSocket};
+use super::{Addresses, Roots, Runtime, WebSocket};
 use crate::Client;
+use crate::question::Absence;
 
 /// How long a request over HTTP may take.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
@@ -23,26 +24,27 @@ pub struct Uplink {
 }
 
 impl Uplink {
-    /// Checks the settings, and does not connect yet.
+    /// Checks the settings, and does not connect yet. `url` may be a list, as for [`Client::connect`].
     pub fn new(url: &str, token: Option<&str>, trusted: Option<&Path>) -> Result<Self> {
         let roots: Vec<_> = trusted.map(|file| Roots::File(file.into())).into_iter().collect();
-        let (dialer, runtime) = (Dialer::new(url, token, &roots)?, Runtime::start()?);
-        let connector = WebSocket::new(dialer, runtime.tasks.clone());
+        let (addresses, runtime) = (Addresses::new(url, token, &roots)?, Runtime::start()?);
+        let connector = WebSocket::new(addresses, runtime.tasks.clone());
         Ok(Self { client: Client::embedded(&connector)?, connector, runtime })
     }
 
-    /// [`Client::define`], with the uplink's token.
+    /// [`Client::define`], with the uplink's token. It does not wait for a directory that is away.
     pub fn define(&self, component: Name, spec: ComponentSpec) -> Boxed<Result<()>> {
         let client = self.client.clone();
-        self.run(async move { client.define(&component, spec).await })
+        self.run(async move { client.ask(Question::Define(component, spec), Absence::Fails).await.map(drop) })
     }
 
     /// The body of a route's answer to the bearer of `token`. The uplink's own is not sent.
     pub fn get(&self, path: &'static str, token: Option<&str>) -> Boxed<Result<Vec<u8>>> {
-        let (dialer, token) = (self.connector.dialer.clone(), token.map(String::from));
+        let (addresses, token) = (self.connector.addresses.clone(), token.map(String::from));
         self.run(async move {
-            let answer = tokio::time::timeout(REQUEST_TIMEOUT, dialer.get(path, token.as_deref())).await;
-            answer.unwrap_or_else(|_| Err(dialer.broken(&"it does not answer")))
+            let mut round =
+                addresses.round(Some(REQUEST_TIMEOUT), |dialer| Box::pin(dialer.get(path, token.as_deref())));
+            round.next().await.map(|(_, body)| body)
         })
     }
 
@@ -52,7 +54,8 @@ impl Uplink {
     }
 
     fn run<T: Send + 'static>(&self, task: impl Future<Output = Result<T>> + Send + 'static) -> Boxed<Result<T>> {
-        let (task, stopped) = (self.runtime.tasks.spawn(task), self.connector.dialer.broken(&"the relay is stopping"));
+        let (task, stopped) =
+            (self.runtime.tasks.spawn(task), Error::new(ErrorKind::Disconnected, "the relay is stopping"));
         async move { task.await.unwrap_or(Err(stopped)) }.boxed()
     }
 }

@@ -1,4 +1,7 @@
 //! The connector for a directory in another process.
+//!
+//! Until the directory's first message a connection is tied to no address: if a node cannot serve it,
+//! its hello or question goes to the next. It is never open at two at once.
 
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker, ready};
@@ -16,23 +19,27 @@ use tokio::sync::Notify;
 use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::{self, Message};
 
-use super::dialer::Socket;
-use super::{Dialer, Tasks};
+use super::dialer::{Dialer, Socket};
+use super::{Addresses, Tasks};
+use crate::machine::{CONNECT_TIMEOUT, is_refusal};
 
 /// How long a closed connection may take to send what is queued.
 const CLOSING: Duration = Duration::from_secs(1);
 
+/// A round of several addresses ends before the machine gives up on it, so that its error names them.
+const ROUND: Duration = CONNECT_TIMEOUT.saturating_sub(Duration::from_secs(1));
+
 #[derive(Clone)]
 pub(crate) struct WebSocket {
-    pub(super) dialer: Arc<Dialer>,
+    pub(super) addresses: Arc<Addresses>,
     tasks: Tasks,
 }
 
 type Writer = SplitSink<WebSocketStream<Socket>, Message>;
 
-/// The sending side of one socket.
-#[derive(Default)]
+/// The sending side of one connection.
 struct Outgoing {
+    addresses: Arc<Addresses>,
     sending: Mutex<Sending>,
     closed: Notify,
 }
@@ -40,6 +47,10 @@ struct Outgoing {
 #[derive(Default)]
 struct Sending {
     outbox: Outbox,
+    /// All that was sent, until the directory's first message.
+    opening: Option<Vec<ToDirectory>>,
+    /// The address to move on from when the connection ends, unless it has served its purpose.
+    address: Option<usize>,
     /// Nothing more will be queued.
     is_closed: bool,
     /// The socket, while it is open and takes frames.
@@ -72,6 +83,12 @@ impl Sink<ToDirectory> for Outgoing {
             return;
         }
         messages.iter().for_each(|message| sending.outbox.push(message));
+        if matches!(messages.last(), Some(ToDirectory::Goodbye)) {
+            sending.address = None;
+        }
+        if let Some(opening) = &mut sending.opening {
+            opening.extend(messages);
+        }
         let Some(task) = sending.task.clone() else { return };
         // A sender's tokio task may have spent its budget and be about to block, which would leave the
         // frame unsent and the socket's task unwoken.
@@ -83,6 +100,7 @@ impl Sink<ToDirectory> for Outgoing {
     }
 
     fn close(&self, _: Error) {
+        self.move_on();
         let mut sending = self.sending.lock();
         sending.is_closed = true;
         sending.task.iter().for_each(Waker::wake_by_ref);
@@ -90,34 +108,90 @@ impl Sink<ToDirectory> for Outgoing {
     }
 }
 
+impl Outgoing {
+    fn move_on(&self) {
+        if let Some(address) = self.sending.lock().address.take() {
+            self.addresses.move_on_from(address);
+        }
+    }
+
+    /// Queues the opening anew for another socket, unless the client has closed the connection.
+    fn start_over(&self) -> bool {
+        let sending = &mut *self.sending.lock();
+        sending.outbox = Outbox::default();
+        sending.opening.iter().flatten().for_each(|message| sending.outbox.push(message));
+        !sending.is_closed
+    }
+}
+
 impl WebSocket {
-    pub fn new(dialer: Dialer, tasks: Tasks) -> Self {
-        Self { dialer: Arc::new(dialer), tasks }
+    pub fn new(addresses: Addresses, tasks: Tasks) -> Self {
+        Self { addresses: Arc::new(addresses), tasks }
     }
 }
 
 impl Connector for WebSocket {
     fn connect(&self, replies: Arc<dyn Sink<ToClient>>) -> Arc<dyn Sink<ToDirectory>> {
-        let outgoing = Arc::new(Outgoing::default());
-        let (dialer, own) = (self.dialer.clone(), outgoing.clone());
+        let sending = Mutex::new(Sending { opening: Some(Vec::new()), ..Sending::default() });
+        let outgoing = Arc::new(Outgoing { addresses: self.addresses.clone(), sending, closed: Notify::new() });
+        let own = outgoing.clone();
         self.tasks.spawn_for_socket(async move {
             let given_up = async {
                 own.closed.notified().await;
                 tokio::time::sleep(CLOSING).await;
                 Error::new(ErrorKind::Closed, "the client has disconnected")
             };
-            replies.close(or(converse(&dialer, &own, &*replies), given_up).await);
+            replies.close(or(run(&own, &*replies), given_up).await);
         });
         outgoing
     }
 }
 
+/// Runs one connection at the first address that takes it, and returns why it ended.
+async fn run(outgoing: &Outgoing, replies: &dyn Sink<ToClient>) -> Error {
+    let addresses = &*outgoing.addresses;
+    let mut round = addresses.round(addresses.are_several().then_some(ROUND), |dialer| Box::pin(dialer.dial()));
+    loop {
+        let (index, socket) = match round.next().await {
+            Ok(opened) => opened,
+            Err(error) => return error,
+        };
+        outgoing.sending.lock().address = Some(index);
+        let (dialer, mut undecided) = (addresses.dialer(index), Some(round));
+        let deliver = |messages: Vec<ToClient>| {
+            if let Some(first) = messages.first().filter(|_| undecided.is_some()) {
+                match first {
+                    ToClient::Closed(reason) if reason.kind() == ErrorKind::Disconnected => {
+                        return Err(if addresses.are_several() { dialer.broken(reason) } else { reason.clone() });
+                    }
+                    ToClient::Closed(reason) if is_refusal(reason) => outgoing.sending.lock().address = None,
+                    ToClient::Answer(_) => outgoing.sending.lock().address = None,
+                    _ => {}
+                }
+                // This also drops the sockets that were raced against this one.
+                (undecided, outgoing.sending.lock().opening) = (None, None);
+            }
+            replies.send(messages);
+            Ok(())
+        };
+        let reason = converse(dialer, socket, outgoing, deliver).await;
+        outgoing.move_on();
+        match undecided {
+            Some(rest) if outgoing.start_over() => round = rest,
+            _ => return reason,
+        }
+        round.fail(index, reason);
+    }
+}
+
 /// Runs one socket, and returns why it ended.
-async fn converse(dialer: &Dialer, outgoing: &Outgoing, replies: &dyn Sink<ToClient>) -> Error {
-    let (sink, stream) = match dialer.dial().await {
-        Ok(socket) => socket.split(),
-        Err(error) => return error,
-    };
+async fn converse(
+    dialer: &Dialer,
+    socket: WebSocketStream<Socket>,
+    outgoing: &Outgoing,
+    deliver: impl FnMut(Vec<ToClient>) -> Result<()>,
+) -> Error {
+    let (sink, stream) = socket.split();
     let write = async {
         // After a failure or the last frame, the reader has the last word: it may hold the reason.
         write(sink, outgoing).await;
@@ -125,7 +199,7 @@ async fn converse(dialer: &Dialer, outgoing: &Outgoing, replies: &dyn Sink<ToCli
         dialer.broken(&"the socket cannot send")
     };
     let read = async {
-        match read(stream, replies).await {
+        match read(stream, deliver).await {
             Ok(Some(cause)) => dialer.broken(&cause),
             Ok(None) => dialer.broken(&"it closed the connection"),
             Err(error) => error,
@@ -166,13 +240,13 @@ async fn write(writer: Writer, outgoing: &Outgoing) {
 /// Delivers messages until the socket ends, with its error if it had one.
 async fn read(
     mut stream: impl Stream<Item = tungstenite::Result<Message>> + Unpin,
-    replies: &dyn Sink<ToClient>,
+    mut deliver: impl FnMut(Vec<ToClient>) -> Result<()>,
 ) -> Result<Option<tungstenite::Error>> {
     // An image is as large as the view that asked for it.
     let mut inbox = Inbox::new(usize::MAX);
     loop {
         match stream.next().await {
-            Some(Ok(Message::Binary(frame))) => replies.send(inbox.receive(&frame)?),
+            Some(Ok(Message::Binary(frame))) => deliver(inbox.receive(&frame)?)?,
             None | Some(Ok(Message::Close(_))) => return Ok(None),
             Some(Ok(_)) => {}
             Some(Err(cause)) => return Ok(Some(cause)),

@@ -44,12 +44,13 @@ fn phase(view: &View) -> Case {
         (Phase::Opening, Some(Stage::Registering(..))) => "OpeningRegistering",
         (Phase::Open, Some(Stage::Loading(_))) => "Loading",
         (Phase::Open, None) => "Open",
+        (Phase::Open, Some(Stage::Queued)) => "Queued",
         (Phase::Open, Some(Stage::Confirming(_))) => "Confirming",
         (Phase::Open, Some(Stage::Draining(Some(_)))) => "Draining",
         (Phase::Open, Some(Stage::Registering(..))) => "Registering",
         (Phase::Open, Some(Stage::Draining(None))) => "Closing",
         (Phase::Opening, None | Some(Stage::Confirmed | Stage::Draining(_) | Stage::Loading(_)))
-        | (Phase::Open, Some(Stage::Queued | Stage::Confirmed))
+        | (Phase::Open, Some(Stage::Confirmed))
         | (Phase::Closed, _) => PASSING,
     })
 }

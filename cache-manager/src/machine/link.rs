@@ -10,7 +10,7 @@ use super::triggers::Sandbox;
 use super::{CallId, Effect, Lending, Reply};
 use crate::Rejection;
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const FIRST_BACKOFF: Duration = Duration::from_millis(20);
 const LONGEST_BACKOFF: Duration = Duration::from_secs(1);
 const RENEWALS_PER_TERM: u32 = 3;
@@ -24,8 +24,13 @@ pub(super) fn less_drift(span: Duration) -> Duration {
     span - span / 10
 }
 
+/// The pause before the next attempt to connect, after this many earlier failures in a row.
+pub(crate) fn backoff(failures: u32) -> Duration {
+    LONGEST_BACKOFF.min(FIRST_BACKOFF * (1 << failures.min(10)))
+}
+
 /// Whether the directory has turned the client's token away, which waiting does not mend.
-pub(super) fn is_refusal(reason: &Error) -> bool {
+pub(crate) fn is_refusal(reason: &Error) -> bool {
     matches!(reason.kind(), ErrorKind::Unauthorized | ErrorKind::Forbidden)
 }
 
@@ -205,7 +210,7 @@ impl Link {
 
     fn lose(&mut self, reason: Error) -> LinkEvent {
         let was_up = self.is_up();
-        let backoff = LONGEST_BACKOFF.min(FIRST_BACKOFF * (1 << self.failures.min(10)));
+        let backoff = backoff(self.failures);
         // Each client keeps its own pace, so that they do not all return at once.
         let jitter = backoff * u32::from(self.client.0[0]) / 512;
         if self.renews_often {

@@ -50,6 +50,7 @@ use flecc_protocol::{Error, ErrorKind, Image, Item, Name, PropertySet, Result, S
 
 pub use self::invocations::Returned;
 pub use self::lender::Lending;
+pub(crate) use self::link::{CONNECT_TIMEOUT, backoff, is_refusal};
 use self::link::{Link, LinkEvent};
 pub use self::proxy::{Answer, Cursor, Page, Pass, Proxy, Signals, Under};
 pub use self::replica::Merge;

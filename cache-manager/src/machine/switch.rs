@@ -135,7 +135,13 @@ impl View {
         match (&switch.stage, &switch.target) {
             (Stage::Queued | Stage::Confirmed, Target::Open) if link.is_up() => self.plan(link, self.config.clone()),
             (Stage::Queued | Stage::Confirmed, Target::Update(update)) => {
-                self.plan(link, update.clone().applied_to(&self.config))
+                let config = update.clone().applied_to(&self.config);
+                let is_unknown = |error: Error| error.kind() == ErrorKind::UnknownProperty;
+                // The next welcome may tell of the property, and nothing could be registered before it.
+                if !link.is_up() && link.schema.check_set(&config.properties).is_err_and(is_unknown) {
+                    return false;
+                }
+                self.plan(link, config)
             }
             (Stage::Queued, Target::Close { .. }) => self.begin_draining(link, None),
             (Stage::Draining(plan), _)

@@ -19,7 +19,7 @@ Examples:
   flecc relay --upstream http://127.0.0.1:7420
   flecc relay --upstream https://flecc.example.com:7420 --token-file relay.token --prefetch-depth 3")]
 pub(crate) struct RelayFlags {
-    /// The directory above: a server, or another relay
+    /// The directory above: a server, or another relay. Separate several addresses with commas
     #[arg(long, env = "FLECC_UPSTREAM", value_name = "URL")]
     upstream: Option<String>,
     /// A file with the secret of the relay's own token, in place of the variable FLECC_TOKEN

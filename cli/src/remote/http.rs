@@ -17,7 +17,7 @@ use super::Remote;
 use crate::exit::{CommandError, Exit, Result, failed};
 use crate::files::read_text;
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+pub(super) const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// How long the server may be silent. It may first have to outwait several holders of grants.
 const SILENCE: Duration = Duration::from_secs(120);
@@ -64,8 +64,9 @@ struct Problem {
 }
 
 impl Remote {
+    /// It has only a path until it is [sent](Self::send).
     pub fn request(&self, method: Method, path: &str) -> request::Builder {
-        let request = Request::builder().method(method).uri(format!("{}{path}", self.url));
+        let request = Request::builder().method(method).uri(path);
         self.token
             .iter()
             .fold(request, |request, token| request.header(header::AUTHORIZATION, format!("Bearer {token}")))
@@ -90,13 +91,15 @@ impl Remote {
 
     pub fn parse<T: DeserializeOwned>(&self, body: impl Read) -> Result<T> {
         serde_json::from_reader(io::BufReader::new(body))
-            .map_err(|cause| failed(format!("the answer from {} is not one of Flecc's: {cause}", self.url)))
+            .map_err(|cause| failed(format!("the answer from {} is not one of Flecc's: {cause}", self.url())))
     }
 
     /// Returns only an answer that says that all went well.
     pub fn send(&self, request: request::Builder, body: impl AsSendBody) -> Result<Response<Body>> {
+        let path = request.uri_ref().map(ToString::to_string).unwrap_or_default();
+        let request = request.uri(format!("{}{path}", self.choose()?));
         let changes = request.method_ref() != Some(&Method::GET);
-        let request = request.body(body).map_err(|cause| failed(format!("cannot ask {}: {cause}", self.url)))?;
+        let request = request.body(body).map_err(|cause| failed(format!("cannot ask {}: {cause}", self.url())))?;
         // A restore is silent for as long as it takes to clear the old data.
         let silence = (request.method() != Method::POST).then_some(SILENCE);
         let request = self.agent.configure_request(request).timeout_per_read(silence).build();
@@ -108,7 +111,7 @@ impl Remote {
             Ok(problem) => refusal(head.status, problem, self.token.is_some()),
             Err(_) => {
                 let exit = if head.status.is_server_error() { Exit::Unavailable } else { Exit::Failed };
-                CommandError::new(exit, format!("{} answered {}; is it a Flecc server?", self.url, head.status))
+                CommandError::new(exit, format!("{} answered {}; is it a Flecc server?", self.url(), head.status))
             }
         })
     }
@@ -122,10 +125,12 @@ impl Remote {
         };
         match changes {
             true => {
-                let message = format!("{} did not answer, so the change may or may not be made: {cause}", self.url);
+                let message = format!("{} did not answer, so the change may or may not be made: {cause}", self.url());
                 CommandError::new(Exit::Unfinished, message)
             }
-            false => CommandError::new(Exit::Unavailable, format!("cannot reach the server at {}: {cause}", self.url)),
+            false => {
+                CommandError::new(Exit::Unavailable, format!("cannot reach the server at {}: {cause}", self.url()))
+            }
         }
     }
 }

@@ -1,10 +1,12 @@
 //! The server that a command talks to: over HTTP for single requests and long copies, and as a
 //! native client where it needs a view.
 
+mod choice;
 mod http;
 mod status;
 
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 
 use clap::Args;
 use flecc::blocking::Client;
@@ -14,13 +16,15 @@ pub(crate) use self::status::{Component, Target};
 use crate::exit::{Result, failed};
 use crate::files::read_text;
 
+const FORM: &str = "like http://HOST:PORT or https://HOST:PORT";
+
 const TOKEN_VARIABLE: &str = "FLECC_TOKEN";
 
 /// The options of every command that talks to a server.
 #[derive(Args)]
 #[command(next_help_heading = "Common options", about = None, long_about = None)]
 pub(crate) struct Options {
-    /// The server
+    /// The server. Separate several addresses with commas
     #[arg(long, env = "FLECC_SERVER", value_name = "URL", default_value = "http://127.0.0.1:7420")]
     server: String,
     /// A file with the token's secret, in place of the variable FLECC_TOKEN
@@ -35,8 +39,10 @@ pub(crate) struct Options {
 }
 
 pub(crate) struct Remote {
-    /// With its scheme, and without a slash at the end.
-    url: String,
+    /// Each with its scheme, and without a slash at the end.
+    urls: Vec<String>,
+    /// The one that all requests go to, from the first on.
+    chosen: OnceLock<usize>,
     token: Option<String>,
     ca_file: Option<PathBuf>,
     agent: ureq::Agent,
@@ -45,23 +51,34 @@ pub(crate) struct Remote {
 impl Remote {
     /// Checks the options, and does not connect yet.
     pub fn new(options: &Options) -> Result<Self> {
-        let url = full_url(&options.server)?;
-        let is_encrypted = url.starts_with("https://");
-        if options.ca_file.is_some() && !is_encrypted {
+        let urls = full_urls(&options.server)?;
+        let is_encrypted = |url: &String| url.starts_with("https://");
+        if let (Some(_), Some(url)) = (&options.ca_file, urls.iter().find(|url| !is_encrypted(url))) {
             return Err(failed(format!("certificates to trust were given, but {url} is not an https:// URL")));
         }
-        let agent = http::agent(is_encrypted, options.ca_file.as_deref())?;
-        Ok(Self { url, token: read_token(options.token_file.as_deref())?, ca_file: options.ca_file.clone(), agent })
+        let agent = http::agent(urls.iter().any(is_encrypted), options.ca_file.as_deref())?;
+        let token = read_token(options.token_file.as_deref())?;
+        Ok(Self { urls, chosen: OnceLock::new(), token, ca_file: options.ca_file.clone(), agent })
     }
 
+    /// The address that has been asked.
     pub fn url(&self) -> &str {
-        &self.url
+        &self.urls[self.chosen.get().copied().unwrap_or_default()]
     }
 
     pub fn client(&self) -> Result<Client> {
-        let builder = self.token.iter().fold(Client::builder(&self.url), |builder, token| builder.token(token));
+        let builder =
+            self.token.iter().fold(Client::builder(&self.urls.join(",")), |builder, token| builder.token(token));
         Ok(self.ca_file.iter().fold(builder, |builder, file| builder.trust_file(file)).connect()?)
     }
+}
+
+fn full_urls(servers: &str) -> Result<Vec<String>> {
+    let url = |(server, number): (&str, usize)| match servers.contains(',') {
+        true => full_url(server).map_err(|_| failed(format!("entry {number} in the list of servers must be {FORM}"))),
+        false => full_url(server),
+    };
+    servers.split(',').zip(1..).map(url).collect()
 }
 
 fn full_url(server: &str) -> Result<String> {
@@ -69,7 +86,7 @@ fn full_url(server: &str) -> Result<String> {
     let (scheme, rest) = (scheme.to_ascii_lowercase(), rest.trim_end_matches('/'));
     if !["http", "https"].contains(&scheme.as_str()) || rest.is_empty() || rest.contains(['@', '?', '#']) {
         // It is not repeated, since it may have a password in it.
-        return Err(failed("the server's URL must be like http://HOST:PORT or https://HOST:PORT"));
+        return Err(failed(format!("the server's URL must be {FORM}")));
     }
     Ok(format!("{scheme}://{rest}"))
 }

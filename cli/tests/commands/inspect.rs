@@ -108,3 +108,21 @@ fn every_command_has_examples_and_completes() {
         assert!(script.contains(&format!("flecc,{name})")), "{name}");
     }
 }
+
+#[test]
+fn a_command_takes_the_first_of_several_addresses_that_serves() {
+    let (bench, mut dead) = (Bench::new(), Bench::new());
+    dead.server.kill();
+    let frozen = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+    let servers = format!("{},{},{}", dead.url, frozen.local_addr().unwrap(), bench.url);
+    bench.run(&format!("put shop n 1 5 --server {servers}")).ok();
+    assert_eq!(bench.items("n"), ["1=5"]);
+    assert!(bench.run(&format!("status --server {servers}")).ok().contains(&format!(" at {},", bench.url)));
+
+    let other = format!("{}/other", dead.url);
+    let error = bench.run(&format!("status --server {},{other}", dead.url)).fails(5, &format!("at {}: ", dead.url));
+    assert!(error.contains(&format!("at {other}: ")), "{error}");
+    bench.run(&format!("status --server {},", bench.url)).fails(1, "entry 2 in the list of servers");
+    let error = bench.run(&format!("status --server {},http://me:sesame@127.0.0.1:1", bench.url)).fails(1, "entry 2");
+    assert!(!error.contains("sesame"), "{error}");
+}

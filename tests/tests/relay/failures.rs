@@ -2,9 +2,9 @@
 
 use std::thread;
 
-use flecc::blocking::Map;
+use flecc::blocking::{Client, Map};
 use flecc::{Commit, Mode};
-use flecc_tests::{Direction, eventually};
+use flecc_tests::{Direction, Proxy, eventually};
 use rustix::process::Signal;
 
 use crate::support::*;
@@ -139,4 +139,25 @@ fn a_chain_follows_its_root_through_a_crash_and_a_restore() {
     assert_eq!(retried(|| strong.get_many([1, 2])), [Some(1), None]);
     retried(|| weak.pull());
     assert_eq!(weak.get_many([1, 2]).unwrap(), [Some(1), None]);
+}
+
+#[test]
+fn a_relay_moves_to_whichever_address_above_is_left() {
+    let root = Node::root("");
+    let above = [(); 2].map(|()| Proxy::start(root.front.address()));
+    let mut command = flecc(root.folder.path(), "relay --listen 127.0.0.1:0 --log off --upstream");
+    let (_relay, address) = listen(command.arg(format!("{}, {}", above[0].url(), above[1].url())));
+    let url = format!("http://{address}");
+    let client = Client::connect(&url).unwrap();
+    let tallies: Map<i64, i64> = view(&client, "tallies").mode(Mode::Weak).open_map().unwrap();
+    for (left, round) in above.iter().zip(1..) {
+        tallies.insert(0, round).unwrap();
+        above.iter().for_each(Proxy::cut);
+        left.resume();
+        tallies.push().unwrap();
+        assert_eq!(retried(|| tallies.call::<i64>("add", 1, 1)), round);
+        client.define("shop", shop()).unwrap();
+        assert_eq!(crate::wire::Http::new(url.clone()).get("/readyz").status, 200);
+    }
+    assert_eq!(root.view("tallies").open_map::<i64, i64>().unwrap().get_many(0..2).unwrap(), [Some(2); 2]);
 }

@@ -9,6 +9,7 @@ mod conflicts;
 mod crashes;
 mod deferred;
 mod errors;
+mod failover;
 mod gate;
 mod hooks;
 mod live_changes;

@@ -36,6 +36,8 @@ enum Step {
     Cut,
     /// Only the client does.
     Break,
+    /// The node that forwards the connection is stopping.
+    Part,
     Crash,
 }
 
@@ -73,6 +75,7 @@ const MENU: &[(usize, Step)] = &[
     (12, Step::Time),
     (2, Step::Cut),
     (1, Step::Break),
+    (1, Step::Part),
     (1, Step::Crash),
     (10, WRITE),
     (12, START),
@@ -205,6 +208,7 @@ impl World<'_> {
                 self.tell_client(who, client::Event::Disconnect);
             }
             Step::Break => self.tell_client(who, client::Event::Disconnect),
+            Step::Part => peer.requests.push_back((peer.connection?, ToDirectory::Part)),
             Step::Crash => {
                 self.directory.restart();
                 for who in 0..2 {

@@ -153,6 +153,9 @@ public final class FleccClient implements AutoCloseable {
          * Connects to a directory in another process, such as {@code http://127.0.0.1:7420}. Fails at once if none is
          * there.
          *
+         * <p>{@code url} may list several addresses of one directory, as in {@code http://a:7420,http://b:7420}. The
+         * client uses any that serves, and moves on by itself with its views and their unpushed changes.
+         *
          * @throws UnsatisfiedLinkError if the native library cannot be loaded
          */
         public FleccClient connect(String url) {

@@ -1,0 +1,59 @@
+//! Questions to a directory. Each has a connection of its own, and all are safe to repeat.
+
+use std::sync::Arc;
+
+use flecc_protocol::message::{Answer, PROTOCOL_VERSION, Question, ToClient, ToDirectory};
+use flecc_protocol::transport::Connector;
+use flecc_protocol::{Error, ErrorKind, Result};
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep, timeout_at};
+
+use crate::client::DEFAULT_TIMEOUT;
+use crate::driver::Replies;
+use crate::machine::{CONNECT_TIMEOUT, backoff};
+
+/// What it means to a question that no address serves.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Absence {
+    Fails,
+    IsOutwaited,
+}
+
+/// Asks until there is an answer or the default timeout is up. Silence is always a reason to ask again.
+pub(crate) async fn ask(connector: &dyn Connector, question: &Question, absence: Absence) -> Result<Answer> {
+    let (deadline, mut failures) = (Instant::now() + DEFAULT_TIMEOUT, 0);
+    loop {
+        let error = match ask_once(connector, question, deadline.min(Instant::now() + CONNECT_TIMEOUT)).await {
+            None => Error::new(ErrorKind::Timeout, "timed out waiting for the directory's answer"),
+            Some(Err(error)) if error.kind() == ErrorKind::Disconnected && absence == Absence::IsOutwaited => error,
+            Some(result) => return result,
+        };
+        // The last attempt needs time to fail by itself, or its silence would hide the cause.
+        if deadline <= Instant::now() + 2 * backoff(failures) {
+            return Err(error);
+        }
+        sleep(backoff(failures)).await;
+        failures += 1;
+    }
+}
+
+/// `None` if the directory is silent until `deadline`.
+async fn ask_once(connector: &dyn Connector, question: &Question, deadline: Instant) -> Option<Result<Answer>> {
+    let (queue, mut replies) = mpsc::unbounded_channel();
+    let connection = connector.connect(Arc::new(Replies { generation: 0, queue }));
+    connection.send(vec![ToDirectory::Ask { protocol: PROTOCOL_VERSION, question: question.clone() }]);
+    let first = async {
+        loop {
+            if let Some(message) = replies.recv().await?.1.into_iter().next() {
+                return Some(message);
+            }
+        }
+    };
+    let reply = timeout_at(deadline, first).await;
+    connection.close(Error::new(ErrorKind::Closed, "the client has disconnected"));
+    Some(match reply.ok()? {
+        Some(ToClient::Answer(answer)) => Ok(answer),
+        Some(ToClient::Closed(error)) => Err(error),
+        _ => Err(Error::new(ErrorKind::Protocol, "the directory did not answer the question")),
+    })
+}

@@ -12,6 +12,7 @@ use actix_web::body::{BodySize, BoxBody, MessageBody};
 use actix_web::web::Bytes;
 use actix_ws::{CloseCode, Session};
 use flecc_protocol::wire::Outbox;
+use tokio::sync::oneshot;
 use tokio::task::coop::unconstrained;
 
 #[derive(Default)]
@@ -19,6 +20,8 @@ pub(crate) struct Waiting {
     pub outbox: Outbox,
     /// The answer to the latest ping.
     pub pong: Option<Bytes>,
+    /// A frame from the component's owner, which goes ahead of the outbox, and who waits for it to leave.
+    passing: Option<(Bytes, oneshot::Sender<()>)>,
     /// The WebSocket closes once the outbox is empty.
     pub closing: bool,
 }
@@ -32,6 +35,13 @@ impl Outgoing {
         let (waiting, waker) = &mut *self.0.borrow_mut();
         waker.take().into_iter().for_each(Waker::wake);
         change(waiting)
+    }
+
+    /// Sends a frame as it is, and ends once the socket has taken it.
+    pub async fn pass(&self, frame: Bytes) {
+        let (waiter, taken) = oneshot::channel();
+        self.change(|waiting| waiting.passing = Some((frame, waiter)));
+        let _ = taken.await;
     }
 }
 
@@ -51,6 +61,8 @@ impl Frames {
             let session = self.session.as_mut()?;
             if let Some(payload) = waiting.pong.take() {
                 session.pong(&payload).await.ok()
+            } else if let Some((frame, _waiter)) = waiting.passing.take() {
+                session.binary(frame).await.ok()
             } else if let Some(frame) = waiting.outbox.next_frame() {
                 session.binary(frame).await.ok()
             } else {

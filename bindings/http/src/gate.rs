@@ -54,15 +54,21 @@ pub(crate) async fn pass(
     })
 }
 
-/// A stop waits one lease term for open sections, so from then on none may grow longer.
+/// A node decides this once it knows that the section is its own.
 fn check_renewal(endpoint: &Endpoint, request: &ServiceRequest) -> Result<(), Problem> {
-    let is_renewal = request.method() == Method::POST && request.path().ends_with("/renew");
-    match is_renewal && !endpoint.directory.is_serving() {
-        true => {
-            Err(Error::new(ErrorKind::Disconnected, "the server is stopping: commit or abandon the section").into())
-        }
+    match is_renewal(request) && endpoint.forwarding.is_none() && !endpoint.directory.is_serving() {
+        true => Err(no_renewal()),
         false => Ok(()),
     }
+}
+
+pub(crate) fn is_renewal(request: &ServiceRequest) -> bool {
+    request.method() == Method::POST && request.path().ends_with("/renew")
+}
+
+/// A stop waits one lease term for open sections, so from then on none may grow longer.
+pub(crate) fn no_renewal() -> Problem {
+    Error::new(ErrorKind::Disconnected, "the server is stopping: commit or abandon the section").into()
 }
 
 fn too_many_connections(limit: usize) -> Problem {

@@ -14,6 +14,7 @@ mod admin;
 mod api;
 mod auth;
 mod connections;
+mod forward;
 mod frames;
 mod gate;
 mod metrics;

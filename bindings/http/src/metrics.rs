@@ -10,7 +10,9 @@ use prometheus::core::Collector;
 use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType};
 use prometheus::{HistogramOpts, HistogramVec, TextEncoder};
 
+use crate::admin::NODE_STATES;
 use crate::auth::Caller;
+use crate::forward::Forwarding;
 use crate::problem::Problem;
 use crate::relay;
 use crate::server::Endpoint;
@@ -107,10 +109,37 @@ pub(crate) async fn scrape(endpoint: web::Data<Endpoint>, caller: Caller) -> Res
     ] {
         families.push(family(name, help, MetricType::GAUGE, vec![scalar(MetricType::GAUGE, Vec::new(), value)]));
     }
+    families.extend(endpoint.forwarding.iter().flat_map(|forwarding| of_node(forwarding)));
     families.extend(endpoint.metrics.requests.collect());
     families.retain(|family| !family.get_metric().is_empty());
     let text = TextEncoder::new().encode_to_string(&families).map_err(unmeasurable)?;
     Ok(HttpResponse::Ok().content_type("text/plain; version=0.0.4; charset=utf-8").body(text))
+}
+
+/// What a node has besides.
+fn of_node(forwarding: &Forwarding) -> [MetricFamily; 5] {
+    let (report, gauge) = (forwarding.cluster.report(), MetricType::GAUGE);
+    let nodes = NODE_STATES.map(|(state, name)| {
+        let count = report.nodes.iter().filter(|node| node.state == state).count();
+        scalar(gauge, vec![label("state", name)], count as u64)
+    });
+    let owners = report.components.iter().filter_map(|(component, (owner, _))| {
+        Some(scalar(gauge, labels(component, Some(("node", owner.as_deref()?))), 1))
+    });
+    let single = |name, help, kind, value| family(name, help, kind, vec![scalar(kind, Vec::new(), value)]);
+    let (requests, tunnels) = (forwarding.requests_sent(), forwarding.open_tunnels() as u64);
+    [
+        family("flecc_nodes", "Nodes that share the database.", gauge, nodes.into()),
+        family("flecc_component_owner", "1 for the node that owns the component.", gauge, owners.collect()),
+        single("flecc_database_up", "1 while the node can use its database.", gauge, report.outage.is_none().into()),
+        single(
+            "flecc_forwarded_requests_total",
+            "HTTP requests that an owner answered.",
+            MetricType::COUNTER,
+            requests,
+        ),
+        single("flecc_tunnels", "Native connections being carried to their owners.", gauge, tunnels),
+    ]
 }
 
 fn by_component<T>(name: &str, help: &str, series: &[Series<T>], components: &[(Name, T)]) -> MetricFamily {
@@ -162,13 +191,14 @@ fn scalar(kind: MetricType, labels: Vec<LabelPair>, value: u64) -> Metric {
 }
 
 fn labels(component: &str, other: Option<(&str, &str)>) -> Vec<LabelPair> {
-    let pairs = [("component", component)].into_iter().chain(other).map(|(name, value)| {
-        let mut pair = LabelPair::default();
-        pair.set_name(name.into());
-        pair.set_value(value.into());
-        pair
-    });
-    pairs.collect()
+    [("component", component)].into_iter().chain(other).map(|(name, value)| label(name, value)).collect()
+}
+
+fn label(name: &str, value: &str) -> LabelPair {
+    let mut pair = LabelPair::default();
+    pair.set_name(name.into());
+    pair.set_value(value.into());
+    pair
 }
 
 fn family(name: &str, help: &str, kind: MetricType, metrics: Vec<Metric>) -> MetricFamily {

@@ -8,16 +8,18 @@ use std::time::Duration;
 
 use actix_web::dev::Payload;
 use actix_web::error::PayloadError;
+use actix_web::web::Bytes;
 use actix_web::{FromRequest, HttpRequest, HttpResponse, rt, web};
 use actix_ws::{Message, MessageStream, ProtocolError};
 use flecc_protocol::message::{ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
 use flecc_protocol::wire::{FRAME_BYTES, Inbox, Outbox};
 use flecc_protocol::{Error, ErrorKind};
-use futures_lite::StreamExt;
+use futures_lite::{StreamExt, stream};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use crate::auth::{Caller, Watch};
+use crate::forward::Entrance;
 use crate::frames::{Frames, Outgoing};
 use crate::server::Endpoint;
 
@@ -53,7 +55,7 @@ pub(crate) async fn upgrade(
         endpoint,
     };
     let socket = request.conn_data::<Rc<TcpStream>>().map(Rc::downgrade).unwrap_or_default();
-    rt::spawn(link.run(incoming.max_frame_size(FRAME_BYTES), replies, socket));
+    rt::spawn(link.run(incoming.max_frame_size(FRAME_BYTES), replies, socket, Entrance::new(&request, &caller)));
     Ok(response.map_body(|_, encoded| Frames { encoded, session: Some(session), outgoing }).map_into_boxed_body())
 }
 
@@ -88,7 +90,7 @@ impl Sink<ToClient> for Replies {
 enum End {
     /// One side has closed it.
     Closed,
-    /// The peer is at fault, and is told so.
+    /// The peer is at fault or cannot be served, and is told so.
     Refused(Error),
     /// The peer does not read.
     Stalled,
@@ -112,19 +114,24 @@ impl Link {
         mut incoming: MessageStream,
         mut replies: UnboundedReceiver<Option<Vec<ToClient>>>,
         socket: Weak<TcpStream>,
+        entrance: Option<Entrance>,
     ) {
         let patience = self.endpoint.directory.terms().lease.max(LEAST_PATIENCE);
         let mut silence = std::pin::pin!(rt::time::sleep(patience));
+        let mut step = match entrance {
+            Some(entrance) => Box::pin(self.enter(&entrance, &mut incoming, patience)).await,
+            None => Ok(()),
+        };
         let end = loop {
-            let step = tokio::select! {
-                biased;
-                messages = replies.recv() => self.send(messages.flatten()),
-                frame = incoming.recv() => self.receive(frame),
-                () = &mut silence, if !self.has_spoken => Err(refusal(format!("no hello came in {patience:?}"))),
-            };
             if let Err(end) = step {
                 break end;
             }
+            step = tokio::select! {
+                biased;
+                messages = replies.recv() => self.send(messages.flatten()),
+                frame = incoming.recv() => self.receive(frame),
+                () = &mut silence, if !self.has_spoken => Err(no_hello(patience)),
+            };
         };
         let flushes = self.close(end);
         drop(replies);
@@ -132,6 +139,45 @@ impl Link {
             rt::time::sleep(patience).await;
         }
         let _ = socket.upgrade().map(|socket| socket.shutdown(Shutdown::Both));
+    }
+
+    /// On a node, reads the first message. If that is for another node, the connection runs to its end here.
+    async fn enter(
+        &mut self,
+        entrance: &Entrance,
+        incoming: &mut MessageStream,
+        patience: Duration,
+    ) -> Result<(), End> {
+        let greeting = async {
+            loop {
+                let frame = self.next_frame(incoming).await?;
+                let messages = self.inbox.receive(&frame).map_err(End::Refused)?;
+                if !messages.is_empty() {
+                    return Ok((frame, messages));
+                }
+            }
+        };
+        let (frame, messages) = rt::time::timeout(patience, greeting).await.map_err(|_| no_hello(patience))??;
+        self.has_spoken = true;
+        let Some(tunnel) = entrance.route(&messages[0], &frame).await.map_err(End::Refused)? else {
+            self.directory.hand_over(messages);
+            return Ok(());
+        };
+        let (link, ending) = (&*self, Cell::new(End::Closed));
+        let from_client = stream::unfold((incoming, &ending), |(incoming, ending)| async move {
+            let frame = link.next_frame(incoming).await.map_err(|end| ending.set(end)).ok()?;
+            Some((frame, (incoming, ending)))
+        });
+        tunnel.run(from_client, &self.outgoing).await.map_err(End::Refused)?;
+        Err(ending.into_inner())
+    }
+
+    async fn next_frame(&self, incoming: &mut MessageStream) -> Result<Bytes, End> {
+        loop {
+            if let Some(frame) = self.unwrap(incoming.recv().await)? {
+                return Ok(frame);
+            }
+        }
     }
 
     fn send(&mut self, messages: Option<Vec<ToClient>>) -> Result<(), End> {
@@ -150,14 +196,20 @@ impl Link {
     }
 
     fn receive(&mut self, frame: Option<Result<Message, ProtocolError>>) -> Result<(), End> {
+        if let Some(frame) = self.unwrap(frame)? {
+            let messages = self.inbox.receive(&frame).map_err(End::Refused)?;
+            self.has_spoken |= !messages.is_empty();
+            self.directory.hand_over(messages);
+        }
+        Ok(())
+    }
+
+    /// Deals with what is the WebSocket's own, and gives back a frame of Flecc's.
+    fn unwrap(&self, frame: Option<Result<Message, ProtocolError>>) -> Result<Option<Bytes>, End> {
         let overflowed = self.unframed_bytes.take() > UNFRAMED_BYTES;
         match frame {
             Some(Err(_)) if overflowed => return Err(refusal(format!("a frame is longer than {FRAME_BYTES} bytes"))),
-            Some(Ok(Message::Binary(frame))) => {
-                let messages = self.inbox.receive(&frame).map_err(End::Refused)?;
-                self.has_spoken |= !messages.is_empty();
-                self.directory.hand_over(messages);
-            }
+            Some(Ok(Message::Binary(frame))) => return Ok(Some(frame)),
             Some(Ok(Message::Ping(payload))) => self.outgoing.change(|waiting| waiting.pong = Some(payload)),
             Some(Ok(Message::Pong(_) | Message::Nop)) => {}
             Some(Ok(Message::Text(_) | Message::Continuation(_))) => {
@@ -166,7 +218,7 @@ impl Link {
             None | Some(Ok(Message::Close(_)) | Err(ProtocolError::Io(_))) => return Err(End::Closed),
             Some(Err(cause)) => return Err(refusal(format!("a WebSocket frame is malformed: {cause}"))),
         }
-        Ok(())
+        Ok(None)
     }
 
     /// Lets go of the directory, and says whether the last frames are worth waiting for.
@@ -188,6 +240,10 @@ impl Link {
         });
         !matches!(end, End::Stalled)
     }
+}
+
+fn no_hello(patience: Duration) -> End {
+    refusal(format!("no hello came in {patience:?}"))
 }
 
 fn refusal(message: String) -> End {

@@ -1,12 +1,14 @@
 //! Keeps web pages from reaching the directory through a visitor's browser.
 
 use std::net::IpAddr;
+use std::sync::{Arc, OnceLock};
 
 use actix_cors::Cors;
 use actix_web::HttpRequest;
 use actix_web::http::uri::Authority;
 use actix_web::http::{StatusCode, Uri, header};
 use actix_web::middleware::Condition;
+use flecc_directory::cluster::Cluster;
 use flecc_protocol::{Error, ErrorKind, Result};
 
 use crate::ServerSettings;
@@ -19,6 +21,9 @@ const PREFLIGHT_SECONDS: usize = 600;
 pub(crate) struct Sites {
     hosts: Vec<String>,
     origins: Vec<String>,
+    /// A node also answers to the name that it advertises, which is known once it has joined.
+    cluster: Option<Arc<dyn Cluster>>,
+    advertised: OnceLock<String>,
 }
 
 impl Sites {
@@ -26,6 +31,20 @@ impl Sites {
         Ok(Self {
             hosts: settings.allowed_hosts.iter().map(|host| allowed_host(host)).collect::<Result<_>>()?,
             origins: settings.allowed_origins.iter().map(|origin| allowed_origin(origin)).collect::<Result<_>>()?,
+            cluster: None,
+            advertised: OnceLock::new(),
+        })
+    }
+
+    pub fn within(self, cluster: Option<Arc<dyn Cluster>>) -> Self {
+        Self { cluster, ..self }
+    }
+
+    fn advertised(&self) -> Option<&String> {
+        self.advertised.get().or_else(|| {
+            let own = self.cluster.as_ref()?.report().nodes.into_iter().find(|node| node.is_self)?;
+            let name = own.url.parse::<Uri>().ok()?.host()?.trim_end_matches('.').to_owned();
+            Some(self.advertised.get_or_init(|| name))
         })
     }
 
@@ -56,6 +75,7 @@ impl Sites {
         name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok()
             || name.eq_ignore_ascii_case("localhost")
             || self.hosts.iter().any(|allowed| allowed == ANY_HOST || allowed.eq_ignore_ascii_case(name))
+            || self.advertised().is_some_and(|own| own.eq_ignore_ascii_case(name))
     }
 
     /// The scheme of its own origin is not compared, since a proxy may have ended TLS.

@@ -44,7 +44,11 @@ impl Problem {
     }
 
     pub fn has_kind(&self, kind: ErrorKind) -> bool {
-        self.code == kind.code()
+        self.has_code(kind.code())
+    }
+
+    pub fn has_code(&self, code: &str) -> bool {
+        self.code == code
     }
 
     pub fn with_items(self, items: Vec<ItemJson>) -> Self {

@@ -9,7 +9,8 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use actix_web::middleware::from_fn;
+use actix_web::body::MessageBody;
+use actix_web::middleware::{Condition, from_fn};
 use actix_web::{App, HttpResponse, HttpServer, rt, web};
 use flecc_directory::{Directory, Error, ErrorKind, Result};
 use flecc_protocol::transport::NATIVE_PATH;
@@ -18,6 +19,7 @@ use tokio::sync::oneshot;
 
 use crate::auth::Callers;
 use crate::connections::Connections;
+use crate::forward::{self, Forwarding};
 use crate::metrics::{self, Metrics};
 use crate::origin::Sites;
 use crate::{ServerSettings, api, gate, native, relay};
@@ -39,6 +41,8 @@ pub(crate) struct Endpoint {
     pub sites: Sites,
     pub connections: Arc<Connections>,
     pub metrics: Metrics,
+    /// A node has this.
+    pub forwarding: Option<Arc<Forwarding>>,
     /// Dropped last, which tells the server that nothing of its own holds the directory any more.
     _in_use: Sender<Infallible>,
 }
@@ -80,9 +84,10 @@ impl Server {
         let endpoint = web::Data::new(Endpoint {
             directory: directory.clone(),
             callers: Callers::new(directory, &settings, address),
-            sites: Sites::new(&settings)?,
+            sites: Sites::new(&settings)?.within(directory.cluster().cloned()),
             connections: Arc::new(Connections::new(&settings)),
             metrics: Metrics::new()?,
+            forwarding: Forwarding::new(directory, &settings)?,
             settings,
             _in_use: in_use,
         });
@@ -106,7 +111,7 @@ impl Server {
 
     /// Frees the port and breaks every connection, blocking until that is done. The directory runs
     /// on. To part with clients in good order, call [`Directory::shutdown`] first: responses that are
-    /// under way then get up to a second to end.
+    /// under way then get up to a second to end, and what a node is forwarding a lease term more.
     pub fn stop(&self) {
         let mut running = self.running.lock();
         let Some(Running { stop, thread, released }) = running.take() else { return };
@@ -143,6 +148,8 @@ async fn serve(
     let application = move || {
         App::new()
             .app_data(endpoint.clone())
+            .configure(|config| endpoint.forwarding.iter().for_each(|forwarding| forwarding.configure(config)))
+            .wrap(Condition::new(endpoint.forwarding.is_some(), from_fn(forward::pass)))
             .wrap(endpoint.sites.cors())
             .wrap(from_fn(gate::pass))
             .route("/metrics", web::get().to(metrics::scrape))
@@ -161,7 +168,7 @@ async fn serve(
         .tls_handshake_timeout(idle_timeout.min(GREETING_TIMEOUT))
         .on_connect(move |connection, data| connections.accept(connection, data));
     let listening = match tls {
-        Some(tls) => server.listen_rustls_0_23(listener, tls.0),
+        Some(tls) => server.listen_rustls_0_23(listener, tls.config),
         None => server.listen(listener),
     };
     let mut server = match listening {
@@ -176,6 +183,9 @@ async fn serve(
     let handle = server.handle();
     rt::spawn(async move {
         let _ = stopped.await;
+        if let Some(forwarding) = parting.forwarding.as_ref().filter(|own| own.cluster.is_leaving()) {
+            forwarding.finish().await;
+        }
         if !parting.directory.is_serving() {
             let _ = rt::time::timeout(FAREWELL_TIMEOUT, parting.connections.quiet()).await;
         }
@@ -187,6 +197,9 @@ async fn serve(
 }
 
 async fn readiness(endpoint: web::Data<Endpoint>) -> HttpResponse {
+    if let Some(reason) = endpoint.forwarding.as_ref().and_then(|forwarding| forwarding.unreadiness()) {
+        return plain(HttpResponse::ServiceUnavailable(), format!("{reason}\n"));
+    }
     match endpoint.directory.is_serving() {
         true if relay::reaches_root(&endpoint.directory).await => plain(HttpResponse::Ok(), "ready\n"),
         true => plain(HttpResponse::ServiceUnavailable(), "the relay is cut off from the root, or that is not ready\n"),
@@ -194,6 +207,6 @@ async fn readiness(endpoint: web::Data<Endpoint>) -> HttpResponse {
     }
 }
 
-pub(crate) fn plain(mut response: actix_web::HttpResponseBuilder, text: &'static str) -> HttpResponse {
+pub(crate) fn plain(mut response: actix_web::HttpResponseBuilder, text: impl MessageBody + 'static) -> HttpResponse {
     response.content_type("text/plain; charset=utf-8").body(text)
 }

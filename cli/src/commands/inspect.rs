@@ -19,43 +19,51 @@ pub(crate) struct Status {}
 
 impl Status {
     pub fn run(self, remote: &Remote, json: bool) -> Result<()> {
-        let (ready, is_relay) = if json {
+        let (ready, is_relay, outage) = if json {
             let status: serde_json::Value = remote.get(&route(&["admin", "status"]))?;
             say_json(&status)?;
-            (status["ready"] == true, status["upstream"].is_string())
+            (status["ready"] == true, status["upstream"].is_string(), status["outage"].as_str().map(String::from))
         } else {
             let status = remote.status()?;
             let components = counted(status.components.len() as u64, "component");
             let role = status.upstream.as_ref().map(|url| format!(", a relay of {url}")).unwrap_or_default();
             say(format!("flecc {} at {}{role}, with {components}", status.version, remote.url()))?;
-            if !status.components.is_empty() {
-                let header = ["COMPONENT", "KEPT BY", "STRONG VIEWS", "WEAK VIEWS", "RIGHTS", "PROPERTIES"];
-                say_table(&header, status.components.iter().map(component_row))?;
+            let shows_owners = !status.nodes.is_empty();
+            if shows_owners {
+                let rows = status.nodes.iter().map(|node| {
+                    let state = format!("{}{}", node.state, if node.is_self { " (asked)" } else { "" });
+                    vec![node.url.clone(), state, node.components.to_string()]
+                });
+                say_table(&["NODE", "STATE", "COMPONENTS"], rows)?;
+                say("")?;
             }
-            (status.ready, status.upstream.is_some())
+            if !status.components.is_empty() {
+                let keeper: &[_] = if shows_owners { &["OWNER", "EPOCH"] } else { &["KEPT BY"] };
+                let header = [&["COMPONENT"], keeper, &["STRONG VIEWS", "WEAK VIEWS", "RIGHTS", "PROPERTIES"]].concat();
+                say_table(&header, status.components.iter().map(|component| component_row(component, shows_owners)))?;
+            }
+            (status.ready, status.upstream.is_some(), status.outage)
         };
-        let cause = match is_relay {
-            true => "the relay is cut off from the root, or that is not ready",
-            false => "the server is not ready: see its log",
+        let cause = match outage {
+            Some(outage) => format!("the node cannot use its database: {outage}"),
+            None if is_relay => "the relay is cut off from the root, or that is not ready".into(),
+            None => "the server is not ready: see its log".into(),
         };
         ready.then_some(()).ok_or_else(|| CommandError::new(Exit::Unavailable, cause))
     }
 }
 
-fn component_row(component: &Component) -> Vec<String> {
+fn component_row(component: &Component, shows_owner: bool) -> Vec<String> {
     let counts = component.views.as_ref().map(|views| [views.strong, views.weak].map(|count| count.to_string()));
     let [strong, weak] = counts.unwrap_or_else(|| ["?".into(), "?".into()]);
     let within = component.confined_to.as_ref().map(|set| format!(" on {set}")).unwrap_or_default();
     let properties: Vec<_> = component.properties.iter().map(|(name, key)| format!("{name} ({key})")).collect();
-    let keeper = if component.hosted { "application" } else { "store" };
-    vec![
-        component.name.clone(),
-        keeper.into(),
-        strong,
-        weak,
-        format!("{}{within}", component.rights),
-        properties.join(", "),
-    ]
+    let keeper = match shows_owner {
+        true => vec![component.owner.clone().unwrap_or("none".into()), component.epoch.unwrap_or(0).to_string()],
+        false => vec![if component.hosted { "application" } else { "store" }.into()],
+    };
+    let rest = vec![strong, weak, format!("{}{within}", component.rights), properties.join(", ")];
+    [vec![component.name.clone()], keeper, rest].concat()
 }
 
 #[derive(Args)]

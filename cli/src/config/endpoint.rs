@@ -115,8 +115,9 @@ impl EndpointFlags {
 
     pub fn laid_over(self, file: EndpointFile, default_port: u16) -> Result<Endpoint, Failure> {
         let (mut server, folder) = (ServerSettings::default(), self.folder());
-        if let Some(TlsFiles { certificate, key }) = &file.tls {
-            server.tls = Some(Tls::from_pem_files(folder.join(certificate), folder.join(key))?);
+        if let Some(TlsFiles { certificate, key, ca_file }) = &file.tls {
+            let tls = Tls::from_pem_files(folder.join(certificate), folder.join(key))?;
+            server.tls = Some(ca_file.iter().try_fold(tls, |tls, file| tls.trust_file(folder.join(file)))?);
         }
         server.allow_unauthenticated = self.allow_unauthenticated.unwrap_or(file.allow_unauthenticated);
         server.allowed_hosts = self.allowed_hosts.unwrap_or(file.allowed_hosts);
@@ -155,6 +156,8 @@ impl ApiTable {
 pub(super) struct TlsFiles {
     certificate: PathBuf,
     key: PathBuf,
+    /// Whom a node trusts to be another node.
+    ca_file: Option<PathBuf>,
 }
 
 /// A host and a port. Of a name's addresses, one of IPv4 is preferred.

@@ -15,9 +15,21 @@ pub(crate) struct Status {
     pub version: String,
     pub ready: bool,
     pub upstream: Option<String>,
+    #[serde(default)]
+    pub nodes: Vec<Node>,
+    pub outage: Option<String>,
     pub admin: bool,
     limits: ItemLimits,
     pub components: Vec<Component>,
+}
+
+#[derive(Deserialize)]
+pub(crate) struct Node {
+    pub url: String,
+    pub state: String,
+    #[serde(rename = "self")]
+    pub is_self: bool,
+    pub components: u64,
 }
 
 #[derive(Deserialize)]
@@ -35,6 +47,8 @@ pub(crate) struct Component {
     pub confined_to: Option<PropertySet>,
     /// Each one's key type.
     pub properties: BTreeMap<String, String>,
+    pub owner: Option<String>,
+    pub epoch: Option<u64>,
     pub views: Option<ViewCounts>,
 }
 

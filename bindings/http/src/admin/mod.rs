@@ -2,6 +2,7 @@
 //! Relays use one more, which describes a token.
 
 mod archive;
+mod nodes;
 mod status;
 mod token;
 mod transfer;
@@ -12,6 +13,7 @@ use actix_web::{Route, web};
 use flecc_protocol::{Error, ErrorKind, Result};
 use utoipa::{Modify, OpenApi};
 
+pub(crate) use self::nodes::NODE_STATES;
 pub(crate) use self::token::{TOKEN_PATH, TokenJson};
 use crate::api::add_resource;
 

@@ -1,16 +1,20 @@
 //! The server and its components, as far as the caller may know of them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use actix_web::{HttpRequest, web};
+use flecc_directory::cluster::{Cluster, ClusterReport, Location};
 use flecc_directory::{ComponentReport, Directory};
 use flecc_protocol::{Level, PropertySet, Result, Rights};
+use futures_util::future::join_all;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::blocking;
+use super::nodes::{self, NodeStatus};
 use crate::api::PropertySetSchema;
 use crate::auth::{Caller, presented};
+use crate::forward::{Forwarder, is_forwarded};
 use crate::problem::Problem;
 use crate::relay;
 use crate::server::Endpoint;
@@ -22,11 +26,18 @@ pub(super) const STATUS_PATH: &str = "/v1/admin/status";
 #[derive(Serialize, Deserialize, ToSchema)]
 pub(super) struct ServerStatus {
     version: String,
-    /// False once a write to the data folder has failed, and while a relay is cut off.
+    /// False once a write to the data folder has failed, while a relay is cut off, and while a node
+    /// is stopping or has no lease at its database.
     ready: bool,
     /// If this is a relay, the URL of the directory above.
     #[serde(skip_serializing_if = "Option::is_none")]
     upstream: Option<String>,
+    /// The nodes that share the database, if the token may read all components.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    nodes: Option<Vec<NodeStatus>>,
+    /// Why this node cannot use the database. Nodes and owners are then as it last heard.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    outage: Option<String>,
     /// Whether the token has admin rights on all components.
     admin: bool,
     limits: ItemLimits,
@@ -54,7 +65,13 @@ struct ComponentStatus {
     confined_to: Option<PropertySet>,
     /// The key type of each property that the token reaches.
     properties: BTreeMap<String, String>,
-    /// With admin rights, its open views.
+    /// The URL of the node that owns it, if one does and the token may read all components.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    owner: Option<String>,
+    /// On a node, its ownership epoch, which grows with each new owner.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    epoch: Option<u64>,
+    /// With admin rights, its open views, unless its owner does not answer.
     #[serde(skip_serializing_if = "Option::is_none")]
     views: Option<ViewCounts>,
 }
@@ -68,13 +85,17 @@ struct ViewCounts {
 fn describe(directory: &Directory, report: &ComponentReport, rights: &Rights) -> Result<ComponentStatus> {
     let is_reached = |name: &str| rights.confinement().is_none_or(|set| set.domain(name).is_some());
     let properties = report.spec.properties().filter(|(name, _)| is_reached(name));
-    let listing = rights.check(Level::Admin).ok().map(|()| directory.views(&report.name, 0, 0)).transpose()?;
+    let listing = rights.check(Level::Admin).ok().map(|()| directory.views(&report.name, 0, 0)).transpose();
+    // A node has the views of only those components that it owns.
+    let listing = if directory.cluster().is_some() { listing.ok().flatten() } else { listing? };
     Ok(ComponentStatus {
         name: report.name.to_string(),
         hosted: report.is_hosted,
         rights: rights.level().to_string(),
         confined_to: rights.confinement().cloned(),
         properties: properties.map(|(name, own)| (name.to_string(), own.key_type.to_string())).collect(),
+        owner: None,
+        epoch: None,
         views: listing.map(|listing| ViewCounts { strong: listing.strong, weak: listing.weak }),
     })
 }
@@ -87,6 +108,8 @@ fn gather(directory: &Directory, caller: &Caller) -> Result<ServerStatus> {
         version: env!("CARGO_PKG_VERSION").into(),
         ready: directory.is_serving() && !relay::is_cut_off(directory),
         upstream: directory.upstream().map(|upstream| upstream.url().into()),
+        nodes: None,
+        outage: None,
         admin: caller.is_admin_of_everything(),
         limits: ItemLimits {
             key_bytes: limits.key_bytes,
@@ -98,6 +121,39 @@ fn gather(directory: &Directory, caller: &Caller) -> Result<ServerStatus> {
 }
 
 impl ServerStatus {
+    fn add_cluster(&mut self, report: &ClusterReport, shows_urls: bool) {
+        self.nodes = shows_urls.then(|| nodes::describe(report));
+        self.outage = report.outage.as_ref().map(ToString::to_string);
+        for component in &mut self.components {
+            if let Some((owner, epoch)) = report.components.get(component.name.as_str()) {
+                component.owner = owner.as_deref().filter(|_| shows_urls).map(Into::into);
+                component.epoch = Some(*epoch);
+            }
+        }
+    }
+
+    /// Asks the other owners, all at once, for the views that the caller may count.
+    async fn add_views(
+        &mut self,
+        cluster: &dyn Cluster,
+        forwarder: &Forwarder,
+        caller: &Caller,
+        request: &HttpRequest,
+    ) {
+        let wanted = self.components.iter().filter(|own| caller.require(&own.name, Level::Admin).is_ok());
+        let owners = wanted.filter_map(|own| match cluster.locate(&own.name) {
+            Location::At(url) => Some(url),
+            _ => None,
+        });
+        let owners: BTreeSet<_> = owners.collect();
+        let answers = join_all(owners.iter().map(|url| forwarder.peers.ask::<Self>(url, request))).await;
+        let theirs = answers.into_iter().flatten().flat_map(|answer| answer.components);
+        let mut counts: BTreeMap<_, _> = theirs.filter_map(|own| Some((own.name, own.views?))).collect();
+        for component in self.components.iter_mut().filter(|own| own.views.is_none()) {
+            component.views = counts.remove(&component.name);
+        }
+    }
+
     /// A relay's status: all components of the directory above, with the relay's own views. Without
     /// an answer from there, it knows only the components that its clients have used.
     fn below(self, above: Option<Self>) -> Self {
@@ -120,8 +176,14 @@ pub(super) async fn get_status(
     endpoint: web::Data<Endpoint>,
     request: HttpRequest,
 ) -> Result<web::Json<ServerStatus>, Problem> {
-    let directory = endpoint.directory.clone();
-    let status = blocking(move || gather(&directory, &caller)).await?;
+    let (directory, asker) = (endpoint.directory.clone(), caller.clone());
+    let mut status = blocking(move || gather(&directory, &asker)).await?;
+    if let Some((cluster, forwarder)) = endpoint.directory.cluster().zip(Forwarder::of(&request)) {
+        status.add_cluster(&cluster.report(), caller.require_reader_of_everything().is_ok());
+        if !is_forwarded(&request) {
+            status.add_views(&**cluster, forwarder, &caller, &request).await;
+        }
+    }
     if status.upstream.is_none() {
         return Ok(web::Json(status));
     }

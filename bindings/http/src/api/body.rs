@@ -17,7 +17,7 @@ use serde::{Deserialize, Deserializer};
 use super::Host;
 use crate::problem::Problem;
 
-pub(super) fn invalid(detail: impl Display) -> Problem {
+pub(crate) fn invalid(detail: impl Display) -> Problem {
     Error::new(ErrorKind::InvalidInput, detail).into()
 }
 
@@ -27,7 +27,7 @@ pub(super) fn blame(field: impl Display, error: &Error) -> Error {
 }
 
 /// A body that declares too great a length is refused unread.
-pub(super) async fn bytes(request: &HttpRequest, payload: Payload, limit_bytes: usize) -> Result<Bytes, Problem> {
+pub(crate) async fn raw_body(request: &HttpRequest, payload: Payload, limit_bytes: usize) -> Result<Bytes, Problem> {
     let too_large =
         || Error::new(ErrorKind::LimitExceeded, format!("the body is past the limit of {limit_bytes} bytes"));
     let declared = request.headers().get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
@@ -35,7 +35,12 @@ pub(super) async fn bytes(request: &HttpRequest, payload: Payload, limit_bytes: 
         return Err(too_large().into());
     }
     let body = payload.to_bytes_limited(limit_bytes).await.map_err(|_| too_large())?;
-    let body = body.map_err(|cause| invalid(format!("the body cannot be read: {cause}")))?;
+    body.map_err(|cause| invalid(format!("the body cannot be read: {cause}")))
+}
+
+/// [`raw_body`] as text.
+pub(super) async fn bytes(request: &HttpRequest, payload: Payload, limit_bytes: usize) -> Result<Bytes, Problem> {
+    let body = raw_body(request, payload, limit_bytes).await?;
     // Some editors and shells start a file with a byte-order mark.
     Ok(body.strip_prefix("\u{feff}".as_bytes()).map_or_else(|| body.clone(), |rest| body.slice_ref(rest)))
 }

@@ -184,6 +184,10 @@ pub(super) async fn put_component(
     let spec = body::json::<Declaration>(&host, &request, payload).await?.into_spec()?;
     let _place = host.waiting_places.take()?;
     let _turn = host.declaring.lock().await;
+    // Another node may have just created it.
+    if let Some(cluster) = host.directory().cluster().filter(|cluster| cluster.check_ready().is_ok()) {
+        cluster.refresh().await;
+    }
     let is_new = host.inspect(&component, |_| ()).await.is_err_and(|error| error.kind() == ErrorKind::UnknownComponent);
     let (directory, declared) = (host.directory().clone(), declaration_json(&spec));
     let defined: Result<(), Error> =

@@ -15,16 +15,20 @@ use flecc_directory::Directory;
 use flecc_directory::machine::DirectoryManager;
 use flecc_protocol::message::{FetchLimit, Standing};
 use flecc_protocol::{Error, ErrorKind, Limits, Name, PropertySet, Result, Rights, Time};
+use futures_lite::FutureExt;
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use super::ApiSettings;
+use super::departures::until_departed;
 use super::ids::{self, Kind};
 use super::shared_view::SharedView;
 use super::triggers::Rules;
 use crate::auth::{Caller, Callers};
 use crate::problem::Problem;
 use crate::server::Endpoint;
+
+pub(crate) const UNKNOWN_VIEW: &str = "unknown_view";
 
 const PAGE_ITEMS: usize = 10_000;
 
@@ -123,6 +127,9 @@ impl Host {
         });
         let interval = (settings.view_idle_timeout / 4).min(LONGEST_SWEEP_INTERVAL);
         rt::spawn(Self::sweep_while_alive(Arc::downgrade(&host), interval));
+        if let Some(cluster) = endpoint.directory.cluster() {
+            rt::spawn(Self::follow_departures(Arc::downgrade(&host), cluster.clone()));
+        }
         Ok(host.into())
     }
 
@@ -180,7 +187,7 @@ impl Host {
     pub(super) fn proxy(&self) -> Proxy {
         let settings = self.directory().terms();
         let patience = settings.recall_deadline - RECALL_MARGIN.min(settings.recall_deadline / 2);
-        let within_lease = self.directory().upstream().is_some();
+        let within_lease = self.directory().upstream().is_some() || self.directory().cluster().is_some();
         Proxy { standing: Standing::Resident, term: settings.lease, patience, kept_bytes: 0, within_lease }
     }
 
@@ -193,7 +200,16 @@ impl Host {
         own: impl FnOnce(RawView) -> T + 'static,
     ) -> Result<T> {
         let (raw, opened) = self.client.open_raw(component, config, variables, self.deadline())?;
-        rt::spawn(async move { opened.await.map(|_| own(raw)) }).await.map_err(|_| stopping())?
+        let (cluster, component) = (self.directory().cluster().cloned(), component.clone());
+        let opening = async move {
+            let departed = async {
+                until_departed(cluster, &component).await;
+                raw.discard();
+                Err(Error::new(ErrorKind::Disconnected, "the component has left this node"))
+            };
+            opened.or(departed).await.map(|_| own(raw))
+        };
+        rt::spawn(opening).await.map_err(|_| stopping())?
     }
 
     /// Asks a component's state machine a question.
@@ -245,8 +261,8 @@ pub(super) fn stopping() -> Error {
 }
 
 pub(super) fn unknown_view() -> Problem {
-    let detail = "this token has no such view: it may have been closed, left idle, or lost in a restart";
-    Problem::new(StatusCode::NOT_FOUND, "unknown_view", detail)
+    let detail = "this token has no such view: it may have been closed, left idle, or lost in a restart or a move";
+    Problem::new(StatusCode::NOT_FOUND, UNKNOWN_VIEW, detail)
 }
 
 pub(super) fn section_gone() -> Problem {
@@ -254,7 +270,7 @@ pub(super) fn section_gone() -> Problem {
 }
 
 /// Whether the peer has closed its end. actix-web lets a handler run on regardless.
-pub(super) fn has_hung_up(request: &HttpRequest) -> bool {
+pub(crate) fn has_hung_up(request: &HttpRequest) -> bool {
     request.conn_data::<Rc<TcpStream>>().is_some_and(|socket| match socket.peek(&mut [0]) {
         Ok(bytes) => bytes == 0,
         Err(cause) => !matches!(cause.kind(), std::io::ErrorKind::WouldBlock | std::io::ErrorKind::Interrupted),

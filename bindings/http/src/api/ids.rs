@@ -15,7 +15,7 @@ const RANDOM_BYTES: usize = 16;
 const CHECK_BYTES: usize = 4;
 
 #[derive(Clone, Copy)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     View,
     Section,
 }
@@ -41,7 +41,7 @@ pub(super) fn new(kind: Kind, caller: &Caller, component: &str) -> String {
 }
 
 /// The component of an id that was made for this caller.
-pub(super) fn component_of(kind: Kind, caller: &Caller, id: &str) -> Option<Name> {
+pub(crate) fn component_of(kind: Kind, caller: &Caller, id: &str) -> Option<Name> {
     let bytes = hex::decode(id).ok()?;
     let (random, rest) = bytes.split_at_checked(RANDOM_BYTES)?;
     let (claimed, component) = rest.split_at_checked(CHECK_BYTES)?;

@@ -7,6 +7,7 @@ mod body;
 mod calls;
 mod components;
 mod conflicts;
+mod departures;
 mod events;
 mod groups;
 mod host;
@@ -25,7 +26,9 @@ use actix_web::http::header::{self, HeaderValue};
 use actix_web::http::{Method, StatusCode};
 use actix_web::{HttpRequest, ResponseError, Route, web};
 
-pub(crate) use self::host::Host;
+pub(crate) use self::body::{invalid, raw_body};
+pub(crate) use self::host::{Host, UNKNOWN_VIEW, has_hung_up};
+pub(crate) use self::ids::{Kind as IdKind, component_of};
 pub(crate) use self::openapi::PropertySetSchema;
 pub use self::settings::ApiSettings;
 pub(crate) use self::shapes::ItemJson;

@@ -134,7 +134,7 @@ const COMMON_PROBLEMS: [(&str, &str); 7] = [
     ("429", "The server has too many connections, views, sections or waiting requests."),
     (
         "503",
-        "The directory is stopping, has failed or is out of reach. With `outcome_unknown`, a write may be committed.",
+        "The directory is stopping, has failed or is out of reach, or the component is between nodes. With `outcome_unknown`, a write may be committed.",
     ),
 ];
 

@@ -57,9 +57,12 @@ impl Host {
         let view = match known {
             Some(view) if *view.schema() == schema => return Ok(view),
             Some(view) => view,
-            None => self.open_shared_view(&component).await?,
+            None => {
+                let view = self.open_shared_view(&component).await?;
+                self.shared_views.write().insert(component, view.clone());
+                view
+            }
         };
-        self.shared_views.write().insert(component, view.clone());
         let update = Update { properties: Some(Arc::new(schema.everything())), ..Update::default() };
         view.raw.update(update, self.deadline()).await?;
         *view.schema.write() = Arc::new(schema);

@@ -1,0 +1,114 @@
+//! One worker's connections to the other nodes.
+
+use std::io;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+use std::time::Duration;
+
+use actix_tls::connect::{ConnectError, ConnectInfo, Connection};
+use actix_web::dev::fn_service;
+use actix_web::http::header::{self, HeaderValue};
+use actix_web::http::{Method, Uri};
+use actix_web::rt::net::{ActixStream, Ready, TcpStream};
+use actix_web::{HttpRequest, rt};
+use awc::ws::WebsocketsRequest;
+use awc::{Client, ClientRequest, Connector};
+use flecc_protocol::transport::NATIVE_PATH;
+use rustls::ClientConfig;
+use serde::de::DeserializeOwned;
+use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
+use tokio::sync::Semaphore;
+
+use super::MARK;
+
+/// For the socket, and again for TLS.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// How long a node waits for another's answer, if there is something to say without it.
+const ASKING_PATIENCE: Duration = Duration::from_secs(1);
+const ANSWER_BYTES: usize = 64 << 20;
+
+#[derive(Clone)]
+pub(crate) struct Peers(Client);
+
+impl Peers {
+    pub(super) fn new(tls: Arc<ClientConfig>, idle_timeout: Duration) -> Self {
+        let connector = (Connector::new().connector(fn_service(connect)).rustls_0_23(tls))
+            .timeout(CONNECT_TIMEOUT)
+            .handshake_timeout(CONNECT_TIMEOUT)
+            // Each stands for a caller's connection, and those have a limit.
+            .limit(Semaphore::MAX_PERMITS)
+            // A write on a connection that the owner is closing as idle would be left in doubt.
+            .conn_keep_alive(idle_timeout / 2);
+        Self(Client::builder().connector(connector).disable_timeout().disable_redirects().no_default_headers().finish())
+    }
+
+    pub(super) fn request(&self, method: Method, url: &str, path_and_query: &str) -> ClientRequest {
+        self.0.request(method, format!("{url}{path_and_query}")).no_decompress().insert_header((MARK, "1"))
+    }
+
+    pub(super) fn native(&self, url: &str, credentials: Option<&HeaderValue>) -> WebsocketsRequest {
+        let request = self.0.ws(format!("{url}{NATIVE_PATH}")).set_header(MARK, "1");
+        credentials.into_iter().fold(request, |request, own| request.set_header(header::AUTHORIZATION, own.clone()))
+    }
+
+    /// What the node at `url` says to the caller of `request` on the same path, if it answers soon.
+    pub async fn ask<T: DeserializeOwned>(&self, url: &str, request: &HttpRequest) -> Option<T> {
+        let credentials = request.headers().get(header::AUTHORIZATION).into_iter();
+        let question = credentials.fold(self.request(Method::GET, url, request.path()), |question, own| {
+            question.insert_header((header::AUTHORIZATION, own.clone()))
+        });
+        let answer = async {
+            let mut response = question.send().await.ok().filter(|response| response.status().is_success())?;
+            response.json().limit(ANSWER_BYTES).await.ok()
+        };
+        rt::time::timeout(ASKING_PATIENCE, answer).await.ok()?
+    }
+}
+
+async fn connect(target: ConnectInfo<Uri>) -> Result<Connection<Uri, Wire>, ConnectError> {
+    let socket = TcpStream::connect(format!("{}:{}", target.hostname(), target.port())).await;
+    let socket = socket.and_then(|socket| socket.set_nodelay(true).map(|()| socket)).map_err(ConnectError::Io)?;
+    Ok(Connection::new(target.request().clone(), Wire(socket)))
+}
+
+/// A socket whose end is an error. awc takes the end of a socket for that of a body, so an export that
+/// broke off would pass for a whole one.
+#[derive(Debug)]
+struct Wire(TcpStream);
+
+impl AsyncRead for Wire {
+    fn poll_read(mut self: Pin<&mut Self>, context: &mut Context<'_>, into: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+        let room = into.remaining();
+        ready!(Pin::new(&mut self.0).poll_read(context, into))?;
+        Poll::Ready(match room > 0 && into.remaining() == room {
+            true => Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the connection has ended")),
+            false => Ok(()),
+        })
+    }
+}
+
+impl AsyncWrite for Wire {
+    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.0).poll_write(context, bytes)
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.0).poll_flush(context)
+    }
+
+    fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.0).poll_shutdown(context)
+    }
+}
+
+impl ActixStream for Wire {
+    fn poll_read_ready(&self, context: &mut Context<'_>) -> Poll<io::Result<Ready>> {
+        ActixStream::poll_read_ready(&self.0, context)
+    }
+
+    fn poll_write_ready(&self, context: &mut Context<'_>) -> Poll<io::Result<Ready>> {
+        ActixStream::poll_write_ready(&self.0, context)
+    }
+}

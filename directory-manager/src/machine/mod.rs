@@ -126,8 +126,8 @@ pub struct DirectoryManager {
     recalls: recalls::Recalls,
     gathers: gather::Gathers,
     notices: notices::Notices,
-    /// The clients whose connections end once they hold nothing.
-    parting: BTreeSet<ClientId>,
+    /// The clients whose connections end once they hold nothing, and the last job from before that.
+    parting: BTreeMap<ClientId, Option<JobId>>,
     /// Set in a relay, and in an owner among several nodes.
     ceiling: Option<Box<ceiling::Ceiling>>,
     /// Set in a relay.
@@ -161,7 +161,7 @@ impl DirectoryManager {
             recalls: recalls::Recalls::default(),
             gathers: gather::Gathers::default(),
             notices: notices::Notices::default(),
-            parting: BTreeSet::new(),
+            parting: BTreeMap::new(),
             ceiling: None,
             relayed: None,
             jobs: BTreeMap::new(),

@@ -6,11 +6,11 @@
 use flecc_protocol::message::ClientId;
 use flecc_protocol::{Error, ErrorKind};
 
-use super::DirectoryManager;
+use super::{DirectoryManager, Suspended};
 
 impl DirectoryManager {
     pub(super) fn part(&mut self, client: ClientId) {
-        self.parting.insert(client);
+        self.parting.insert(client, None);
         self.withdraw(|waiter| {
             waiter.request().is_some() && waiter.origin.is_some_and(|own| own.view.client == client)
         });
@@ -22,8 +22,19 @@ impl DirectoryManager {
         }
     }
 
+    /// A release may overtake the outcome of the section's commit, so that is waited for. Later pushes
+    /// are not, or a busy client would never part.
     pub(super) fn finish_partings(&mut self) {
-        while let Some(&client) = self.parting.iter().find(|client| !self.grants.readers.has_client(**client)) {
+        let mut parted = Vec::new();
+        for (&client, last_job) in &mut self.parting {
+            if !self.grants.readers.has_client(client) {
+                let mut jobs = self.jobs.range(..=*last_job.get_or_insert(self.last_job));
+                if !jobs.any(|(_, job)| matches!(job, Suspended::Push { origin, .. } if origin.view.client == client)) {
+                    parted.push(client);
+                }
+            }
+        }
+        for client in parted {
             self.parting.remove(&client);
             self.cut_off(client, Error::new(ErrorKind::Disconnected, "the node is stopping"));
         }

@@ -113,7 +113,7 @@ impl DirectoryManager {
 
     pub(super) fn start_reading(&mut self, reading: Reading, unanswered: u32) {
         let Reading { origin, request, fetch, access, gather } = reading;
-        if access.is_some() && self.parting.contains(&origin.view.client) {
+        if access.is_some() && self.parting.contains_key(&origin.view.client) {
             return self.stop_waiting(origin);
         }
         if let Some(access) = access {

@@ -1,16 +1,16 @@
 //! What the tests across crates and processes share. Everything here stays on loopback, and panics
 //! where a test could not go on.
 
-#[cfg(unix)]
 mod postgres;
 mod process;
 mod proxy;
 mod site;
+mod store;
 mod wait;
 
-#[cfg(unix)]
 pub use postgres::{Database, Postgres, PostgresOptions};
 pub use process::{Process, ServerProcess};
 pub use proxy::{Direction, Proxy};
 pub use site::Site;
+pub use store::{Store, StoreKind};
 pub use wait::{PATIENCE, eventually, wait_for};

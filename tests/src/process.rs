@@ -6,9 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
 use std::time::Duration;
 
-use tempfile::TempDir;
-
-use crate::{Proxy, wait_for};
+use crate::{Proxy, Store, StoreKind, wait_for};
 
 /// A child whose output is read line by line. Dropping it kills it.
 pub struct Process {
@@ -66,7 +64,7 @@ impl Drop for Process {
     }
 }
 
-/// `flecc serve` on a temporary data folder.
+/// `flecc serve` on a store of its own, of the [chosen](StoreKind::chosen) kind.
 ///
 /// It is reached through a [`Proxy`], so that its address outlives a restart: a port that was freed
 /// could go to another test.
@@ -75,13 +73,13 @@ pub struct ServerProcess {
     proxy: Proxy,
     program: PathBuf,
     lease: Duration,
-    folder: TempDir,
+    store: Store,
 }
 
-fn serve(program: &Path, folder: &Path, lease: Duration) -> (Process, SocketAddr) {
+fn serve(program: &Path, store: &Store, lease: Duration) -> (Process, SocketAddr) {
     let mut command = Command::new(program);
     command.args(["serve", "--listen", "127.0.0.1:0", "--lease", &format!("{}ms", lease.as_millis())]);
-    let mut process = Process::start(command.arg("--data-dir").arg(folder).env("FLECC_LOG", "error"));
+    let mut process = Process::start(store.name_in(&mut command).env("FLECC_LOG", "error"));
     let line = process.read_line();
     let address = line.strip_prefix("listening on http://").and_then(|address| address.parse().ok());
     (process, address.unwrap_or_else(|| panic!("the server said {line:?}")))
@@ -91,9 +89,9 @@ impl ServerProcess {
     /// Starts `program`, which in this package's tests is `env!("CARGO_BIN_EXE_flecc-test-process")`,
     /// and returns once it listens.
     pub fn start(program: impl Into<PathBuf>, lease: Duration) -> Self {
-        let (program, folder) = (program.into(), tempfile::tempdir().expect("no temporary folder"));
-        let (process, address) = serve(&program, folder.path(), lease);
-        Self { process, proxy: Proxy::start(address), program, lease, folder }
+        let (program, store) = (program.into(), StoreKind::chosen().create());
+        let (process, address) = serve(&program, &store, lease);
+        Self { process, proxy: Proxy::start(address), program, lease, store }
     }
 
     /// What a client connects to, before and after a restart.
@@ -112,10 +110,10 @@ impl ServerProcess {
         self.proxy.cut();
     }
 
-    /// Kills the server if it runs, and starts it again on the same data folder.
+    /// Kills the server if it runs, and starts it again on the same store.
     pub fn restart(&mut self) {
         self.kill();
-        let (process, address) = serve(&self.program, self.folder.path(), self.lease);
+        let (process, address) = serve(&self.program, &self.store, self.lease);
         self.process = process;
         self.proxy.redirect(address);
         self.proxy.resume();

@@ -4,7 +4,7 @@ use flecc::blocking::Client;
 use flecc_directory::{Directory, Settings};
 use flecc_http::Server;
 
-use crate::Proxy;
+use crate::{Proxy, StoreKind};
 
 /// A directory on a temporary store that listens on loopback.
 pub struct Site {
@@ -15,11 +15,16 @@ pub struct Site {
 }
 
 impl Site {
-    /// Starts one with the default settings, as `change` leaves them.
+    /// Starts one on the [chosen](StoreKind::chosen) store, with the default settings as `change` leaves them.
     pub fn start(change: impl FnOnce(&mut Settings)) -> Self {
+        Self::start_on(StoreKind::chosen(), change)
+    }
+
+    /// [`start`](Self::start), for a test that needs one kind of store.
+    pub fn start_on(kind: StoreKind, change: impl FnOnce(&mut Settings)) -> Self {
         let mut settings = Settings::default();
         change(&mut settings);
-        let directory = Directory::temporary_with(settings).expect("cannot start the directory");
+        let directory = kind.temporary(settings);
         let server = Server::start(&directory, ([127, 0, 0, 1], 0).into()).expect("cannot start the server");
         Self { server, directory }
     }

@@ -2,8 +2,8 @@
 
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
-use std::os::unix::process::CommandExt;
+#[cfg(unix)]
+use std::os::unix::{fs::MetadataExt, fs::PermissionsExt, fs::chown, process::CommandExt};
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdout, Command, Stdio};
 use std::sync::LazyLock;
@@ -54,14 +54,16 @@ impl Keeper {
         assert!(output_of("ps", &["-A"]).is_some(), "ps and pgrep are needed to end PostgreSQL: install procps");
         let mut command = isolated(Path::new("/bin/sh"));
         command.args(["-c", include_str!("keeper.sh"), "keeper"]).arg(&*PROGRAMS).current_dir("/");
+        #[cfg(unix)]
         if rustix::process::geteuid().is_root() {
             let id = |which| output_of("id", &[which, "nobody"]).and_then(|id| id.parse().ok());
             let (user, group) = id("-u").zip(id("-g")).expect("PostgreSQL refuses root, and there is no user nobody");
             command.uid(user).gid(group);
         }
         // In a group of its own, it survives a signal to the test's.
-        command.process_group(0).stdin(Stdio::piped()).stdout(Stdio::piped());
-        let mut child = command.spawn().expect("cannot start a shell");
+        #[cfg(unix)]
+        command.process_group(0);
+        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().expect("cannot start a shell");
         let (mut answers, mut folder) = (BufReader::new(child.stdout.take().expect("it is piped")), String::new());
         assert!(answers.read_line(&mut folder).is_ok_and(|length| length > 0), "no temporary folder for PostgreSQL");
         Self { shell: Mutex::new((child, answers)), folder: folder.trim_end().into() }
@@ -82,11 +84,12 @@ impl Keeper {
     /// Puts `text` in the data folder as the server's own file, after what the file has if `append`.
     pub(super) fn write(&self, name: &str, text: &str, append: bool) {
         let path = self.folder.join("data").join(name);
-        let written = fs::metadata(&self.folder).and_then(|owner| {
-            let mut file = fs::File::options().create(true).write(true).append(append).truncate(!append).open(&path)?;
-            file.write_all(text.as_bytes())?;
-            file.set_permissions(fs::Permissions::from_mode(0o600))?;
-            chown(&path, Some(owner.uid()), None)
+        let file = fs::File::options().create(true).write(true).append(append).truncate(!append).open(&path);
+        let written = file.and_then(|mut file| file.write_all(text.as_bytes()));
+        #[cfg(unix)]
+        let written = written.and_then(|()| {
+            fs::set_permissions(&path, fs::Permissions::from_mode(0o600))?;
+            chown(&path, Some(fs::metadata(&self.folder)?.uid()), None)
         });
         written.unwrap_or_else(|cause| panic!("cannot write {path:?}: {cause}"));
     }

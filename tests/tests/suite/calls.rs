@@ -6,7 +6,7 @@ use std::thread;
 use flecc::blocking::Client;
 use flecc::{ComponentSpec, ErrorKind, KeyType, Mode, Result, Triggers};
 use flecc_directory::backup::Existing;
-use flecc_tests::{Direction, PATIENCE, ServerProcess, Site, eventually};
+use flecc_tests::{Direction, PATIENCE, ServerProcess, Site, StoreKind, eventually};
 use serde_json::json;
 
 use crate::components::Vault;
@@ -276,7 +276,7 @@ fn a_bad_call_says_why_and_changes_nothing() {
 
 #[test]
 fn an_operation_runs_on_an_applications_own_component() {
-    let site = Site::start(|_| {});
+    let site = Site::start_on(StoreKind::Folder, |_| {});
     let spec = ComponentSpec::new().property(ACCOUNTS, KeyType::Integer);
     let broken = site.directory.host(BANK, spec.clone().operation("add", "("), Vault::default());
     fails(broken.map(drop), ErrorKind::Script, "does not compile");

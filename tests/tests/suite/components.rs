@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use flecc::blocking::Map;
 use flecc::{ErrorKind, HookError, Image, KeyType, MergePolicy, Mode, PropertySet, Triggers};
 use flecc_directory::{Component, Group, MergeError};
-use flecc_tests::{Site, eventually};
+use flecc_tests::{Site, StoreKind, eventually};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -73,7 +73,7 @@ impl Component for Vault {
 
 #[test]
 fn an_applications_own_component_serves_views_and_changes_its_data() {
-    let site = Site::start(|_| {});
+    let site = Site::start_on(StoreKind::Folder, |_| {});
     let spec = flecc::ComponentSpec::new().property(ACCOUNTS, KeyType::Integer);
     let owner = site.directory.host(BANK, spec, Vault([(1, 100)].into())).unwrap();
     let view = map(strong(&site.remote()));
@@ -91,7 +91,7 @@ fn an_applications_own_component_serves_views_and_changes_its_data() {
 
 #[test]
 fn an_owners_section_and_a_views_section_cannot_call_each_other() {
-    let site = Site::start(|_| {});
+    let site = Site::start_on(StoreKind::Folder, |_| {});
     let spec = flecc::ComponentSpec::new().property(ACCOUNTS, KeyType::Integer);
     let owner = site.directory.host(BANK, spec, Vault([(1, 100)].into())).unwrap();
     let view = map(strong(&site.embedded()));

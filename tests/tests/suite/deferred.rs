@@ -39,9 +39,9 @@ fn dropping_the_last_handle_pushes() {
 
 #[test]
 fn a_shutdown_collects_deferred_changes() {
-    let folder = tempfile::tempdir().unwrap();
+    let store = flecc_tests::StoreKind::chosen().create();
     let open = || {
-        let directory = flecc_directory::Directory::open(folder.path()).unwrap();
+        let directory = store.open(Default::default());
         directory.define(BANK, spec()).unwrap();
         (map(deferred(&flecc::blocking::Client::embedded(&directory).unwrap())), directory)
     };

@@ -4,6 +4,7 @@ use flecc::blocking::Map;
 use flecc::{ComponentSpec, Domain, ErrorKind, HookError, Image, Prefetch};
 use flecc_directory::{Component, Group, MergeError};
 use flecc_http::{Level, Rights, Server, ServerSettings, Token};
+use flecc_tests::StoreKind;
 use serde_json::{Value, json};
 
 use super::*;
@@ -185,7 +186,7 @@ impl Component for Tree {
 
 #[test]
 fn an_applications_own_component_is_walked_too() {
-    let site = Site::start(|settings| settings.lease = 20 * PATIENCE);
+    let site = Site::start_on(StoreKind::Folder, |settings| settings.lease = 20 * PATIENCE);
     let spec = ComponentSpec::new().property(ACCOUNTS, flecc::KeyType::Integer).link(ACCOUNTS, "to", ACCOUNTS);
     let _owner = site.directory.host(BANK, spec, Tree).unwrap();
     for kind in [strong, weak] {

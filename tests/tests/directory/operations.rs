@@ -3,17 +3,28 @@
 use std::collections::VecDeque;
 
 use flecc_directory::machine::{Done, Job};
-use flecc_directory::store::{Fault, Ledger, MemoryStorage};
+use flecc_directory::store::{Fault, Ledger, MemoryStorage, Storage};
 use flecc_directory::{ComponentSpec, Error, ErrorKind, KeyType, MergePolicy, PropertySet, Settings};
 use flecc_protocol::Invocation;
 use flecc_protocol::message::{Outcome, Push};
 
+use crate::bench::{Place, on_each_storage};
 use crate::pushes::*;
 
 const STORED: [&str; 2] = [r#"{"free":5,"names":["a"],"big":12345678901234567890.5}"#, "10"];
 
+on_each_storage!(
+    one_item_is_read_changed_made_and_deleted_as_item,
+    many_items_are_read_changed_made_and_deleted_through_items,
+    a_call_reads_and_writes_no_more_than_a_request_may_hold,
+);
+
 fn open(spec: &ComponentSpec, settings: &Settings) -> Result<Ledger<MemoryStorage>, Error> {
-    let mut ledger = Ledger::open(MemoryStorage::default(), spec, settings, 1)?;
+    open_on(MemoryStorage::default(), spec, settings)
+}
+
+fn open_on<S: Storage>(storage: S, spec: &ComponentSpec, settings: &Settings) -> Result<Ledger<S>, Error> {
+    let mut ledger = Ledger::open(storage, spec, settings, 1)?;
     execute(&mut ledger, [push(1, [create(1, STORED[0]), create(2, STORED[1])])]);
     Ok(ledger)
 }
@@ -27,7 +38,7 @@ pub fn call(sequence: u64, scope: PropertySet, arguments: &str) -> Push {
     Push { call: Some(invocation.into()), ..push(sequence, []) }
 }
 
-fn execute(ledger: &mut Ledger<MemoryStorage>, pushes: impl IntoIterator<Item = Push>) -> Vec<Outcome> {
+fn execute(ledger: &mut Ledger<impl Storage>, pushes: impl IntoIterator<Item = Push>) -> Vec<Outcome> {
     let jobs = (1..).zip(pushes.into_iter().map(|push| Job::Commit { client: ANN, push, refusal: None }));
     let outcome = |(_, done)| if let Done::Commit { outcome, .. } = done { outcome } else { panic!("{done:?}") };
     ledger.execute(jobs, 0).into_iter().map(outcome).collect()
@@ -43,9 +54,17 @@ pub fn told(outcome: Outcome) -> String {
     }
 }
 
-/// Runs one call, and checks that it makes a version exactly if it changes something.
 fn run(guard: &str, effect: &str, scope: PropertySet, arguments: &str) -> String {
-    let mut ledger = declared(guard, effect).unwrap();
+    run_in::<crate::bench::Memory>(guard, effect, scope, arguments)
+}
+
+/// Runs one call on items that it must fetch from the storage, and checks that it makes a version
+/// exactly if it changes something.
+fn run_in<P: Place>(guard: &str, effect: &str, scope: PropertySet, arguments: &str) -> String {
+    let (mut place, spec, settings) =
+        (P::default(), spec().operation_with_guard("op", guard, effect), Settings::default());
+    let filled = open_on(place.open(None), &spec, &settings).unwrap();
+    let mut ledger = Ledger::open(place.open(Some(filled)), &spec, &settings, 2).unwrap();
     let outcome = execute(&mut ledger, [call(2, scope, arguments)]).remove(0);
     let changed = matches!(&outcome, Outcome::Committed { altered, .. } if !altered.is_empty());
     assert_eq!(ledger.head().version, 1 + u64::from(changed), "{effect}");
@@ -56,8 +75,7 @@ pub fn one(key: i64) -> PropertySet {
     PropertySet::item("n", key)
 }
 
-#[test]
-fn one_item_is_read_changed_made_and_deleted_as_item() {
+fn one_item_is_read_changed_made_and_deleted_as_item<P: Place>() {
     let reserved = r#"3; n[1] = {"big":12345678901234567890.5,"free":3,"names":["a"]}"#;
     for (guard, effect, key, expected) in [
         ("item.free >= args.seats", "item.free -= args.seats; item.free", 1, reserved),
@@ -68,12 +86,11 @@ fn one_item_is_read_changed_made_and_deleted_as_item() {
         ("let item = 0; true", "let before = item; let item = 99; before", 2, "10"),
         ("true", "item += 1; return 7; item += 1;", 2, "7; n[2] = 11"),
     ] {
-        assert_eq!(run(guard, effect, one(key), r#"{"seats": 2}"#), expected, "{guard} / {effect}");
+        assert_eq!(run_in::<P>(guard, effect, one(key), r#"{"seats": 2}"#), expected, "{guard} / {effect}");
     }
 }
 
-#[test]
-fn many_items_are_read_changed_made_and_deleted_through_items() {
+fn many_items_are_read_changed_made_and_deleted_through_items<P: Place>() {
     let pushed = r#"2; n[1] = {"big":12345678901234567890.5,"free":4,"names":["a","b"]}"#;
     for (guard, effect, expected) in [
         (
@@ -89,7 +106,7 @@ fn many_items_are_read_changed_made_and_deleted_through_items() {
         ("items.s[args] == ()", r#"items["s"][args] = 1; items.s.x += 1;"#, r#"null; s["x"] = 2"#),
         ("true", "items.n[2] += 1; items.n[2] -= 1; let item = items.n[2]; item += 1; item", "11"),
     ] {
-        assert_eq!(run(guard, effect, everything(), r#""x""#), expected, "{guard} / {effect}");
+        assert_eq!(run_in::<P>(guard, effect, everything(), r#""x""#), expected, "{guard} / {effect}");
     }
 }
 
@@ -158,11 +175,11 @@ fn an_operation_can_remove_a_field_where_fields_are_merged() {
     assert_eq!(told(outcome), r#"null; n[1] = {"free":1}"#);
 }
 
-#[test]
-fn a_call_reads_and_writes_no_more_than_a_request_may_hold() {
+fn a_call_reads_and_writes_no_more_than_a_request_may_hold<P: Place>() {
     let mut settings = Settings::default();
     settings.limits.request_bytes = 1000;
-    let mut ledger = open(&spec().operation("op", "for n in 0..args { items.n[n] = n }"), &settings).unwrap();
+    let (mut place, spec) = (P::default(), spec().operation("op", "for n in 0..args { items.n[n] = n }"));
+    let mut ledger = open_on(place.open(None), &spec, &settings).unwrap();
     let outcomes = execute(&mut ledger, [call(2, everything(), "100"), push(3, (3..30).map(|key| create(key, "0")))]);
     assert!(told(outcomes[0].clone()).contains("a group of changes that has"), "{outcomes:?}");
     let told = told(execute(&mut ledger, [call(4, everything(), "0")]).remove(0));

@@ -8,12 +8,26 @@ use std::time::Duration;
 use flecc_directory::{ComponentSpec, Directory, Error, ErrorKind, KeyType, MergePolicy, PropertySet, Settings};
 use flecc_protocol::message::*;
 use flecc_protocol::transport::{Connector, Sink};
+use flecc_tests::{StoreKind, on_each_store};
 
 use crate::peer::*;
 use crate::pushes::*;
 
-fn directory(settings: Settings) -> Directory {
-    let directory = Directory::temporary_with(settings).unwrap();
+on_each_store!(
+    a_bad_opening_is_refused_with_its_cause,
+    questions_are_answered_inside_a_runtime_too,
+    a_bad_definition_changes_nothing,
+    a_redefinition_reaches_clients_and_outlives_a_restart,
+    a_script_that_nests_without_end_is_stopped,
+    statistics_count_a_hand_over,
+    a_shutdown_collects_deferred_changes_and_spares_the_next_start_its_wait,
+    a_shutdown_gives_up_on_a_holder_that_renews_but_never_answers,
+    after_an_unclean_stop_nothing_is_granted_until_the_holder_is_back,
+    a_connection_that_floods_the_mailbox_is_cut,
+);
+
+fn directory(store: StoreKind, settings: Settings) -> Directory {
+    let directory = store.temporary(settings);
     directory.define("c", spec()).unwrap();
     directory
 }
@@ -26,9 +40,8 @@ fn scripted(source: &str) -> ComponentSpec {
     spec().property_with_merge("n", KeyType::Integer, MergePolicy::Script(source.into()))
 }
 
-#[test]
-fn a_bad_opening_is_refused_with_its_cause() {
-    let directory = directory(patient());
+fn a_bad_opening_is_refused_with_its_cause(store: StoreKind) {
+    let directory = directory(store, patient());
     let cases = [
         (hello("other", ANN), ErrorKind::UnknownComponent, "\"other\""),
         (ToDirectory::Ask { protocol: 99, question: Question::Probe }, ErrorKind::Incompatible, "99"),
@@ -40,9 +53,9 @@ fn a_bad_opening_is_refused_with_its_cause() {
     }
 }
 
-#[tokio::test]
-async fn questions_are_answered_inside_a_runtime_too() {
-    let directory = Directory::temporary_with(patient()).unwrap();
+#[tokio::main(flavor = "current_thread")]
+async fn questions_are_answered_inside_a_runtime_too(store: StoreKind) {
+    let directory = store.temporary(patient());
     assert_eq!(ask(&directory, Question::Probe), Ok(Answer::Done));
     assert_eq!(ask(&directory, Question::Define("c".into(), spec())), Ok(Answer::Done));
     let _peers = [ANN, BEN].map(|client| Peer::join(&directory, client));
@@ -53,9 +66,8 @@ async fn questions_are_answered_inside_a_runtime_too() {
     assert_eq!(directory.define("c", spec()).unwrap_err().kind(), ErrorKind::Closed);
 }
 
-#[test]
-fn a_bad_definition_changes_nothing() {
-    let directory = directory(patient());
+fn a_bad_definition_changes_nothing(store: StoreKind) {
+    let directory = directory(store, patient());
     for name in ["c", "new"] {
         for source in ["incoming +", "unknown_variable", " "] {
             assert_eq!(directory.define(name, scripted(source)).unwrap_err().kind(), ErrorKind::Script);
@@ -67,26 +79,24 @@ fn a_bad_definition_changes_nothing() {
     assert_eq!(committed(Peer::join(&directory, ANN).push(&push(1, [create(1, "1")]))), (1, vec![]));
 }
 
-#[test]
-fn a_redefinition_reaches_clients_and_outlives_a_restart() {
-    let folder = tempfile::tempdir().unwrap();
-    let directory = Directory::open_with(folder.path(), patient()).unwrap();
+fn a_redefinition_reaches_clients_and_outlives_a_restart(store: StoreKind) {
+    let store = store.create();
+    let directory = store.open(patient());
     directory.define("c", spec()).unwrap();
     directory.define("cc", spec()).unwrap();
     let peer = Peer::join(&directory, ANN);
     directory.define("c", scripted("incoming * 2").property("more", KeyType::String)).unwrap();
     assert!(matches!(peer.receive(), ToClient::Redefined(schema) if schema.key_types.len() == 3));
     drop(directory);
-    let directory = Directory::open_with(folder.path(), patient()).unwrap();
+    let directory = store.open(patient());
     let again = Peer::join(&directory, ANN);
     assert_eq!(again.epoch, peer.epoch);
     assert_eq!(show(&committed(again.push(&push(1, [create(1, "4")]))).1), ["1=8"]);
     directory.conflicts("cc").unwrap();
 }
 
-#[test]
-fn a_script_that_nests_without_end_is_stopped() {
-    let directory = directory(patient());
+fn a_script_that_nests_without_end_is_stopped(store: StoreKind) {
+    let directory = directory(store, patient());
     directory.define("c", scripted("let a = []; loop { a = [[[[[[[[a]]]]]]]] }")).unwrap();
     assert_eq!(failed(Peer::join(&directory, ANN).push(&push(1, [create(1, "1")]))).0.kind(), ErrorKind::Script);
 }
@@ -105,9 +115,8 @@ fn settings_that_cannot_work_are_refused_by_name() {
     refused("views", |settings| settings.limits.views = 0);
 }
 
-#[test]
-fn statistics_count_a_hand_over() {
-    let directory = directory(patient());
+fn statistics_count_a_hand_over(store: StoreKind) {
+    let directory = directory(store, patient());
     let [ann, ben] = [ANN, BEN].map(|client| Peer::join(&directory, client));
     ann.acquire(everything());
     committed(ann.push(&push(1, [create(1, "1")])));
@@ -127,16 +136,16 @@ fn statistics_count_a_hand_over() {
 fn a_lease_lapses_with_no_message_to_wake_the_actor() {
     let mut settings = Settings::default();
     settings.lease = Duration::from_millis(50);
-    let directory = directory(settings);
+    // A node could not keep a lease of its own that is as short.
+    let directory = directory(StoreKind::Folder, settings);
     let peer = Peer::saying(&directory, hello("c", ANN));
     peer.receive();
     assert_eq!(peer.last().unwrap_err().kind(), ErrorKind::LeaseLost);
 }
 
-#[test]
-fn a_shutdown_collects_deferred_changes_and_spares_the_next_start_its_wait() {
-    let folder = tempfile::tempdir().unwrap();
-    let directory = Directory::open_with(folder.path(), patient()).unwrap();
+fn a_shutdown_collects_deferred_changes_and_spares_the_next_start_its_wait(store: StoreKind) {
+    let store = store.create();
+    let directory = store.open(patient());
     directory.define("c", spec()).unwrap();
     let ann = Peer::join(&directory, ANN);
     ann.acquire(everything());
@@ -147,17 +156,16 @@ fn a_shutdown_collects_deferred_changes_and_spares_the_next_start_its_wait() {
         ann.send(release);
     });
     assert_eq!(ann.last().unwrap_err().kind(), ErrorKind::Disconnected);
-    let directory = Directory::open_with(folder.path(), patient()).unwrap();
+    let directory = store.open(patient());
     let ben = Peer::join(&directory, BEN);
     ben.acquire(everything());
     assert_eq!(show(&ben.pull(since(0)).unwrap().items), ["1=1"]);
 }
 
-#[test]
-fn a_shutdown_gives_up_on_a_holder_that_renews_but_never_answers() {
+fn a_shutdown_gives_up_on_a_holder_that_renews_but_never_answers(store: StoreKind) {
     let mut settings = patient();
     settings.lease = Duration::from_secs(3);
-    let directory = directory(settings);
+    let directory = directory(store, settings);
     let ann = Peer::join(&directory, ANN);
     ann.acquire(everything());
     thread::scope(|threads| {
@@ -171,14 +179,13 @@ fn a_shutdown_gives_up_on_a_holder_that_renews_but_never_answers() {
     assert_eq!(directory.statistics().connections, 0);
 }
 
-#[test]
-fn after_an_unclean_stop_nothing_is_granted_until_the_holder_is_back() {
-    let folder = tempfile::tempdir().unwrap();
-    let directory = Directory::open_with(folder.path(), patient()).unwrap();
+fn after_an_unclean_stop_nothing_is_granted_until_the_holder_is_back(store: StoreKind) {
+    let store = store.create();
+    let directory = store.open(patient());
     directory.define("c", spec()).unwrap();
     Peer::join(&directory, ANN).acquire(PropertySet::item("n", 1));
     drop(directory);
-    let directory = Directory::open_with(folder.path(), patient()).unwrap();
+    let directory = store.open(patient());
     let ben = Peer::join(&directory, BEN);
     ben.ask_for(everything());
     // The answer to a later pull shows that the grant is held back, not merely slow.
@@ -199,11 +206,10 @@ impl Sink<ToClient> for Stalling {
     fn close(&self, _: Error) {}
 }
 
-#[test]
-fn a_connection_that_floods_the_mailbox_is_cut() {
+fn a_connection_that_floods_the_mailbox_is_cut(store: StoreKind) {
     let mut settings = patient();
     (settings.limits.outbox_bytes, settings.limits.request_bytes) = (5_000, 5_000);
-    let directory = directory(settings);
+    let directory = directory(store, settings);
     let ann = Peer::join(&directory, ANN);
     let (gate, wait) = channel();
     directory.connect(Arc::new(Stalling(wait.into()))).send(vec![hello("c", BEN)]);

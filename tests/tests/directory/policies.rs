@@ -3,7 +3,7 @@
 use flecc_directory::{ComponentSpec, Error, ErrorKind, KeyType, MergePolicy, PropertySet, Value};
 use flecc_protocol::message::{Outcome, Push};
 
-use crate::ledger::{Bench, Memory};
+use crate::bench::{Bench, Memory};
 use crate::pushes::*;
 
 fn bench(policy: MergePolicy, current: Option<&str>) -> Bench<Memory> {

@@ -1,6 +1,8 @@
-//! The store and the runtime, tested through jobs and messages.
+//! The stores and the directory's runtime, tested through jobs and messages.
 
 mod backup;
+mod bench;
+mod extremes;
 mod folder;
 mod hosted;
 mod ledger;

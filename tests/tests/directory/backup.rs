@@ -6,13 +6,23 @@ use std::thread;
 use flecc_directory::backup::{self, Existing};
 use flecc_directory::{Directory, ErrorKind, KeyType, MergePolicy, PropertySet, StaticConflict};
 use flecc_protocol::message::*;
+use flecc_tests::{StoreKind, on_each_store};
 
 use crate::peer::*;
 use crate::pushes::*;
 
+on_each_store!(
+    the_listing_says_what_each_view_holds_owes_and_awaits,
+    a_snapshot_has_deferred_changes_and_none_made_later,
+    a_fresh_directory_gets_the_declaration_the_items_and_the_push_records,
+    a_restore_waits_for_holders_then_starts_an_epoch_with_later_versions,
+    a_file_cut_or_changed_anywhere_is_refused_and_changes_nothing,
+    items_of_an_unfinished_restore_never_show,
+);
+
 /// A directory whose component `c` has these values under the keys from 1.
-fn holding(values: &[&str]) -> Directory {
-    fill(Directory::temporary_with(patient()).unwrap(), values)
+fn holding(store: StoreKind, values: &[&str]) -> Directory {
+    fill(store.temporary(patient()), values)
 }
 
 fn fill(directory: Directory, values: &[&str]) -> Directory {
@@ -33,9 +43,8 @@ fn back_up(directory: &Directory) -> Vec<u8> {
     file
 }
 
-#[test]
-fn the_listing_says_what_each_view_holds_owes_and_awaits() {
-    let directory = holding(&["1"]);
+fn the_listing_says_what_each_view_holds_owes_and_awaits(store: StoreKind) {
+    let directory = holding(store, &["1"]);
     let (ann, ben) = (Peer::join(&directory, ClientId([3; 16])), Peer::join(&directory, BEN));
     ann.acquire(PropertySet::of("n", 1..=9));
     ben.ask_for(PropertySet::item("n", 5));
@@ -49,9 +58,8 @@ fn the_listing_says_what_each_view_holds_owes_and_awaits() {
     assert_eq!((first.views[0].connected, first.views.len(), first.more, first.strong), (false, 1, true, 3));
 }
 
-#[test]
-fn a_snapshot_has_deferred_changes_and_none_made_later() {
-    let directory = holding(&["1", "2"]);
+fn a_snapshot_has_deferred_changes_and_none_made_later(store: StoreKind) {
+    let directory = holding(store, &["1", "2"]);
     let ben = Peer::join(&directory, BEN);
     ben.acquire(everything());
     let snapshot = thread::scope(|scope| {
@@ -65,14 +73,13 @@ fn a_snapshot_has_deferred_changes_and_none_made_later() {
     assert_eq!(show(&snapshot.map(Result::unwrap).collect::<Vec<_>>()), ["1=1", "2=2", "3=\"deferred\""]);
 }
 
-#[test]
-fn a_fresh_directory_gets_the_declaration_the_items_and_the_push_records() {
-    let source = holding(&["null", "{\n\"n\": 123456789012345678901234567890.10}"]);
+fn a_fresh_directory_gets_the_declaration_the_items_and_the_push_records(store: StoreKind) {
+    let source = holding(store, &["null", "{\n\"n\": 123456789012345678901234567890.10}"]);
     let declared = (spec().property_with_merge("s", KeyType::String, MergePolicy::Script("incoming".into())))
         .link("n", "legs.to", "s")
         .static_conflict("a", "b", StaticConflict::Never);
     source.define("c", declared.clone()).unwrap();
-    let fresh = Directory::temporary_with(patient()).unwrap();
+    let fresh = store.temporary(patient());
     let summary = fresh.restore(&back_up(&source)[..], Existing::Refuse).unwrap();
     assert_eq!(summary.components, [("c".into(), 2)]);
     assert_eq!(fresh.components().unwrap()[0].spec, declared);
@@ -83,10 +90,9 @@ fn a_fresh_directory_gets_the_declaration_the_items_and_the_push_records() {
     assert_eq!(items(&fresh).len(), 2);
 }
 
-#[test]
-fn a_restore_waits_for_holders_then_starts_an_epoch_with_later_versions() {
-    let folder = tempfile::tempdir().unwrap();
-    let directory = fill(Directory::open_with(folder.path(), patient()).unwrap(), &["1", "2"]);
+fn a_restore_waits_for_holders_then_starts_an_epoch_with_later_versions(store: StoreKind) {
+    let store = store.create();
+    let directory = fill(store.open(patient()), &["1", "2"]);
     let file = back_up(&directory);
     assert_eq!(directory.restore(&file[..], Existing::Refuse).unwrap_err().kind(), ErrorKind::Conflict);
     let mut version = 1;
@@ -110,16 +116,16 @@ fn a_restore_waits_for_holders_then_starts_an_epoch_with_later_versions() {
         version = delta.version;
     }
     drop(directory);
-    let reopened = Directory::open_with(folder.path(), patient()).unwrap();
+    let reopened = store.open(patient());
     assert_eq!(items(&reopened), ["1=1", "2=2"]);
     assert_eq!(Peer::join(&reopened, BEN).pull(whole(everything())).unwrap().items[0].version, version);
 }
 
-#[test]
-fn a_file_cut_or_changed_anywhere_is_refused_and_changes_nothing() {
-    let (file, directory) = (back_up(&holding(&["1", "2"])), holding(&["\"mine\""]));
+fn a_file_cut_or_changed_anywhere_is_refused_and_changes_nothing(store: StoreKind) {
+    let (file, directory) = (back_up(&holding(store, &["1", "2"])), holding(store, &["\"mine\""]));
     let connected = Peer::join(&directory, BEN);
-    for place in 0..file.len() {
+    // On PostgreSQL, each attempt costs a connection.
+    for place in (0..file.len()).step_by(if store == StoreKind::Folder { 1 } else { 23 }) {
         let mut changed = file.clone();
         changed[place] ^= 1;
         for bad in [&file[..place], &changed] {
@@ -142,12 +148,11 @@ impl Read for Broken<'_> {
     }
 }
 
-#[test]
-fn items_of_an_unfinished_restore_never_show() {
+fn items_of_an_unfinished_restore_never_show(store: StoreKind) {
     let large = format!("\"{}\"", "x".repeat(600_000));
-    let (file, directory) = (back_up(&holding(&[&large[..]; 4])), holding(&["\"mine\""]));
+    let (file, directory) = (back_up(&holding(store, &[&large[..]; 4])), holding(store, &["\"mine\""]));
     let error = directory.restore(file[..file.len() - 200].chain(Broken(&directory)), Existing::Overwrite).unwrap_err();
     assert!(error.to_string().contains("the line is down"), "{error}");
-    directory.restore(&back_up(&holding(&["1"]))[..], Existing::Overwrite).unwrap();
+    directory.restore(&back_up(&holding(store, &["1"]))[..], Existing::Overwrite).unwrap();
     assert_eq!(items(&directory), ["1=1"]);
 }

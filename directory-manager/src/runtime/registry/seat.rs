@@ -99,6 +99,7 @@ impl Registry {
     pub(super) fn define_in(&self, cluster: &dyn Cluster, name: &Name, spec: &ComponentSpec) -> Result<()> {
         let limits = &self.settings.limits;
         self.about(name, || {
+            self.check_open().map_err(|_| shut_down(ErrorKind::Closed))?;
             cluster.define(name, spec, &|current, components| {
                 match current {
                     Some(current) => spec.check(Some(current), limits)?,

@@ -40,11 +40,13 @@ pub(crate) enum Store {
 impl StoreFlags {
     /// The folder and the database are one choice, so a flag for either beats the file's for both.
     pub fn laid_over(self, file: StoreFile, endpoint: &Endpoint) -> Result<Store, Failure> {
+        // The file's URL goes with the file's store.
+        let advertise = self.advertise.or(file.advertise.filter(|_| self.data_dir.is_none() || file.store.is_none()));
         let chosen = match (self.data_dir, self.store) {
             (None, None) => (file.data_dir, file.store),
             given => given,
         };
-        match (chosen, self.advertise.or(file.advertise)) {
+        match (chosen, advertise) {
             ((Some(_), Some(_)), _) => {
                 Err("both a data folder and a store are named: give one of them".to_owned().into())
             }

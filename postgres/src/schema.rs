@@ -68,7 +68,13 @@ fn stored_format(session: &mut Session) -> Result<(i32, i32)> {
     let present = "SELECT to_regnamespace('flecc') IS NOT NULL, to_regclass('flecc.format') IS NOT NULL";
     let present = session.row(present, &[])?;
     if !present.get::<bool>(0)? {
-        session.run("CREATE SCHEMA flecc")?;
+        session.run("CREATE SCHEMA flecc").map_err(|error| match error.kind() {
+            ErrorKind::Storage => {
+                let remedy = "have its owner run CREATE SCHEMA flecc AUTHORIZATION with this role's name";
+                Error::new(error.kind(), format!("cannot create the schema flecc: {error}; {remedy}"))
+            }
+            _ => error,
+        })?;
     }
     if !present.get::<bool>(1)? {
         session.run("CREATE TABLE flecc.format (version integer NOT NULL, oldest_reader integer NOT NULL)")?;

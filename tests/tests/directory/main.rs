@@ -6,6 +6,7 @@ mod extremes;
 mod folder;
 mod hosted;
 mod ledger;
+mod moving;
 mod operations;
 mod peer;
 mod policies;

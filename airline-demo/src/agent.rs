@@ -95,10 +95,8 @@ impl<'a> Agent<'a> {
     fn buy(&self, &Request { flight: id, seats, .. }: &Request) -> Result<Outcome, Error> {
         let began = Instant::now();
         self.view.set_mode(Mode::Strong)?;
-        let attempt = self.view.within(property_set([&id])).write(|inventory| {
-            inventory.flights.get_mut(&id).map(|flight| (flight.sold, flight.sell(self.seller, seats)))
-        })?;
-        let (sold_before, bought) = attempt.unwrap_or_default();
+        let flight = self.view.within(property_set([&id]));
+        let (sold_before, bought) = flight.write(|inventory| inventory.sell(id, self.seller, seats))?;
         if bought {
             self.ledger.confirm(id, seats, sold_before + seats, Instant::now());
         }

@@ -58,6 +58,13 @@ pub(crate) fn read_back(url: &str, schedule: &Flights) -> Result<Flights> {
     Ok(flights)
 }
 
+/// Deletes the schedule's flights, and with them their sales.
+pub(crate) fn clear(url: &str, schedule: &Flights) -> Result<()> {
+    let client = connect(url)?;
+    open(&client, schedule)?.update_many(schedule.keys().copied(), |slots| slots.fill(None))?;
+    Ok(client.close()?)
+}
+
 pub(crate) fn connect(url: &str) -> Result<Client> {
     let token = std::env::var("FLECC_TOKEN").ok().filter(|token| !token.is_empty());
     token

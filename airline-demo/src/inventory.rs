@@ -3,12 +3,19 @@
 use flecc::{HookError, Hooks, Image, Item, PropertySet};
 
 use crate::database::PROPERTY;
-use crate::flight::Flights;
+use crate::flight::{FlightId, Flights};
 
 /// The flights that one agent offers.
 #[derive(Debug, Default)]
 pub(crate) struct Inventory {
     pub flights: Flights,
+}
+
+impl Inventory {
+    /// Sells all of `seats` or none. Returns the flight's `sold` beforehand, and whether they were sold.
+    pub fn sell(&mut self, id: FlightId, seller: &str, seats: u32) -> (u32, bool) {
+        self.flights.get_mut(&id).map(|flight| (flight.sold, flight.sell(seller, seats))).unwrap_or_default()
+    }
 }
 
 impl Hooks for Inventory {

@@ -17,6 +17,7 @@ mod options;
 mod report;
 mod scenario;
 mod schedule;
+mod web;
 
 pub use audit::{Audit, Fault};
 pub use database::{COMPONENT, PROPERTY};
@@ -29,3 +30,4 @@ pub use options::{Command, Options};
 pub use report::Report;
 pub use scenario::{Progress, run};
 pub use schedule::Schedule;
+pub use web::serve;

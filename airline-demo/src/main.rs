@@ -1,4 +1,4 @@
-//! The `airline-demo` command: the report goes to standard output, and all else to standard error.
+//! The `airline-demo` command: the report or the page's URL goes to standard output, and all else to standard error.
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -27,6 +27,11 @@ fn demonstrate(options: &Options) -> Result<ExitCode> {
     let schedule = options.schedule()?;
     if let Some(encoding) = schedule.guessed_encoding {
         tell(format_args!("note: the schedule is not Unicode and was read as {encoding}; --encoding names another"));
+    }
+    if options.web {
+        // Nobody need be reading.
+        let announce = |url: &str| drop(writeln!(io::stdout(), "listening on {url}"));
+        return airline_demo::serve(options, &schedule.flights, announce).map(|()| ExitCode::SUCCESS);
     }
     let report = airline_demo::run(options, &schedule.flights, tell)?;
     let text = if options.json { serde_json::to_string(&report)? } else { format!("\n{report}") };

@@ -1,6 +1,7 @@
 //! The command line.
 
 use std::fs::File;
+use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
@@ -54,6 +55,14 @@ pub struct Options {
     #[arg(long)]
     pub json: bool,
 
+    /// Serve a live page on which to watch and steer a few agents, until Ctrl-C
+    #[arg(long, conflicts_with_all = ["agents", "clients", "seconds", "server", "json"])]
+    pub web: bool,
+
+    /// The page's address, on loopback; port 0 picks a free one
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7430", requires = "web", value_parser = loopback)]
+    pub listen: SocketAddr,
+
     /// What to do instead of the demo.
     #[command(subcommand)]
     pub command: Option<Command>,
@@ -83,4 +92,9 @@ impl Options {
 
 fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
     Encoding::for_label_no_replacement(name.as_bytes()).ok_or("expected a name such as windows-1252 or shift_jis")
+}
+
+fn loopback(text: &str) -> Result<SocketAddr, &'static str> {
+    let address: SocketAddr = text.parse().map_err(|_| "expected an address and a port, such as 127.0.0.1:7430")?;
+    address.ip().is_loopback().then_some(address).ok_or("the page asks for no token, so it listens on loopback only")
 }

@@ -123,3 +123,15 @@ fn bad_arguments_get_an_error_that_names_the_cause() {
     stopped.server.stop();
     assert_cannot_run(&["--server", &stopped.url], "cannot reach the server");
 }
+
+#[test]
+fn the_page_is_refused_an_address_or_a_schedule_that_it_cannot_use() {
+    assert_cannot_run(&["--web", "--listen", "0.0.0.0:0"], "loopback only");
+    assert_cannot_run(&["--web", "--listen", "7430"], "such as 127.0.0.1:7430");
+    assert_cannot_run(&["--listen", "127.0.0.1:0"], "--web");
+    assert_cannot_run(&["--web", "--json"], "cannot be used with");
+    let taken = RunningServer::start();
+    assert_cannot_run(&["--web", "--listen", &taken.server.local_addr().to_string()], "cannot listen on 127.0.0.1:");
+    let file = ScheduleFile::new("id,seats\n1,9\n2,7\n3,0\n4,5\n");
+    assert_cannot_run(&["--web", "--listen", "127.0.0.1:0", "--flights", file.path()], "needs 4 flights with seats");
+}

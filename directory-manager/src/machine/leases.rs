@@ -33,6 +33,9 @@ pub(super) struct Client {
     pub waiting: usize,
     /// The generation of its latest connection.
     generation: u64,
+    /// Whether it has said more than hello there, and so has had its welcome. A hello alone shows
+    /// nothing: a node may have held it up, or the client may send it again through another.
+    pub has_spoken: bool,
     /// The generation under which its grants were given.
     granted_under: Option<u64>,
     pub expires: Time,
@@ -56,7 +59,7 @@ impl Client {
 
 impl DirectoryManager {
     pub(super) fn hello(&mut self, connection: ConnectionId, id: ClientId, generation: u64) {
-        if self.clients.get(&id).is_some_and(|client| generation <= client.generation) {
+        if self.clients.get(&id).is_some_and(|own| (generation, false) < (own.generation, own.has_spoken)) {
             return self.turn_away(connection, "the client has opened a newer connection");
         }
         if self.is_owned() && self.is_short_of_time() {
@@ -69,6 +72,7 @@ impl DirectoryManager {
             enrolment: if awaited { Enrolment::Unsure } else { Enrolment::Absent },
             waiting: 0,
             generation,
+            has_spoken: false,
             granted_under: None,
             expires: Time::ZERO,
             former_expires: None,
@@ -79,7 +83,7 @@ impl DirectoryManager {
             self.timers.insert((client.expires, Timer::FormerLease(id)));
         }
         client.link = Link::Resuming(connection);
-        client.generation = generation;
+        (client.generation, client.has_spoken) = (generation, false);
         self.connections.insert(connection, id);
         self.extend_lease(id);
         let term_ms = u64::try_from(self.settings.lease.as_millis()).unwrap_or(u64::MAX);
@@ -210,8 +214,16 @@ impl DirectoryManager {
         }
     }
 
-    pub(super) fn all_have_said_hello(&self) -> bool {
-        matches!(&self.phase, Phase::Recovering { awaited } if awaited.iter().all(|id| self.clients.contains_key(id)))
+    /// Notes a message that a client sends only after its welcome.
+    pub(super) fn hear_from(&mut self, connection: ConnectionId) {
+        if let Some(client) = self.connections.get(&connection).and_then(|id| self.clients.get_mut(id)) {
+            client.has_spoken = true;
+        }
+    }
+
+    pub(super) fn all_have_spoken(&self) -> bool {
+        let has_spoken = |id| self.clients.get(id).is_some_and(|client| client.has_spoken);
+        matches!(&self.phase, Phase::Recovering { awaited } if awaited.iter().all(has_spoken))
     }
 
     pub(super) fn finish_recovery(&mut self) {

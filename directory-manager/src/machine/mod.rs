@@ -174,6 +174,9 @@ impl DirectoryManager {
     /// Takes a message. The driver has checked the protocol version and the component of a hello,
     /// and answers [`ToDirectory::Ask`] itself.
     pub fn handle_message(&mut self, connection: ConnectionId, message: ToDirectory, now: Time) {
+        if matches!(message, ToDirectory::Resume | ToDirectory::Renew { .. } | ToDirectory::View(..)) {
+            self.hear_from(connection);
+        }
         self.step(now, |this| match (this.connections.get(&connection).copied(), message) {
             (None, ToDirectory::Hello { client, generation, .. }) => this.hello(connection, client, generation),
             // The connection has been closed, and this was on its way.

@@ -201,10 +201,10 @@ impl DirectoryManager {
         self.queue.stirred_from = None;
     }
 
-    /// A client that has said hello uses no old grant, but resumes only when its last push is sent,
-    /// which may wait for an earlier one's outcome. So once all have said hello, pushes go in.
+    /// A client that has had its welcome uses no old grant, but resumes only when its last push is sent,
+    /// which may wait for an earlier one's outcome. So once all have spoken, pushes go in.
     fn admit_pending_pushes(&mut self) {
-        if !self.all_have_said_hello() {
+        if !self.all_have_spoken() {
             return;
         }
         let pushes = self.queue.waiters.extract_if(.., |_, waiter| matches!(waiter.purpose, Purpose::Push(_)));

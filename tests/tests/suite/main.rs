@@ -11,6 +11,7 @@ mod deferred;
 mod errors;
 mod failover;
 mod gate;
+mod hellos;
 mod hooks;
 mod live_changes;
 mod pitfalls;

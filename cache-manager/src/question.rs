@@ -22,15 +22,17 @@ pub(crate) enum Absence {
 /// Asks until there is an answer or the default timeout is up. Silence is always a reason to ask again.
 pub(crate) async fn ask(connector: &dyn Connector, question: &Question, absence: Absence) -> Result<Answer> {
     let (deadline, mut failures) = (Instant::now() + DEFAULT_TIMEOUT, 0);
+    let mut cause = Error::new(ErrorKind::Timeout, "timed out waiting for the directory's answer");
     loop {
-        let error = match ask_once(connector, question, deadline.min(Instant::now() + CONNECT_TIMEOUT)).await {
-            None => Error::new(ErrorKind::Timeout, "timed out waiting for the directory's answer"),
+        cause = match ask_once(connector, question, deadline.min(Instant::now() + CONNECT_TIMEOUT)).await {
+            // The last attempt is cut short, and its silence would hide the cause.
+            None => cause,
             Some(Err(error)) if error.kind() == ErrorKind::Disconnected && absence == Absence::IsOutwaited => error,
+            Some(Err(error)) if error.is_outcome_unknown() => error,
             Some(result) => return result,
         };
-        // The last attempt needs time to fail by itself, or its silence would hide the cause.
-        if deadline <= Instant::now() + 2 * backoff(failures) {
-            return Err(error);
+        if deadline <= Instant::now() + backoff(failures) {
+            return Err(cause);
         }
         sleep(backoff(failures)).await;
         failures += 1;

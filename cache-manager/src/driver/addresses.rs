@@ -15,7 +15,6 @@ use tokio::time::{Instant, timeout};
 
 use super::Roots;
 use super::dialer::Dialer;
-use crate::machine::is_refusal;
 
 /// How long an address has before the next is tried beside it. A frozen node accepts and never answers.
 const HEAD_START: Duration = Duration::from_millis(250);
@@ -94,7 +93,11 @@ impl<'a, T: 'a> Round<'a, T> {
                     self.addresses.preferred.store(index, Relaxed);
                     return Ok((index, found));
                 }
-                Ok(Some((_, Err(error)))) if is_refusal(&error) => return Err(error),
+                // A 403 is for the name that the client has used, which each node allows or not by itself.
+                Ok(Some((index, Err(error)))) if error.kind() == ErrorKind::Unauthorized => {
+                    self.addresses.move_on_from(index);
+                    return Err(error);
+                }
                 Ok(Some((index, Err(error)))) => self.fail(index, error),
                 Ok(None) => return Err(self.failure()),
                 Err(_) if !self.untried.is_empty() => {}

@@ -62,7 +62,7 @@ impl StoreFlags {
     }
 }
 
-fn check_advertised(url: Option<&str>, Endpoint { listen, .. }: &Endpoint) -> Result<(), String> {
+fn check_advertised(url: Option<&str>, Endpoint { listen, server, .. }: &Endpoint) -> Result<(), String> {
     let is_sound = |uri: Uri| {
         let host = uri.authority().map(|authority| authority.as_str());
         matches!(uri.scheme_str(), Some("http" | "https"))
@@ -75,6 +75,9 @@ fn check_advertised(url: Option<&str>, Endpoint { listen, .. }: &Endpoint) -> Re
         }
         Some(url) if !url.parse().is_ok_and(is_sound) => {
             Err("advertise must be a URL with a host and no path, such as http://10.0.0.5:7420".into())
+        }
+        _ if url.map_or(listen.is_ipv6() && server.tls.is_some(), |url| url.starts_with("https://[")) => {
+            Err("the other nodes cannot check a certificate for an IPv6 address: give a name in --advertise".into())
         }
         _ => Ok(()),
     }

@@ -2,18 +2,28 @@
 //!
 //! A sink must not call back, so even a refusal is sent from another thread than the caller's.
 
+use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 
 use flecc_protocol::message::{Answer, Question};
-use flecc_protocol::{Error, Result};
+use flecc_protocol::{Error, ErrorKind, Result};
+use tokio::sync::Semaphore;
 
 use super::connection::{Replies, say_last};
 use super::registry::Registry;
-use super::{Input, threads};
+use super::{Input, shut_down, threads};
 use crate::machine::DirectoryManager;
 
 /// How many errands may wait.
 pub(super) const ERRANDS: usize = 1024;
+
+/// How many declarations a node waits on at once. Each has a thread, because it may wait for a takeover:
+/// one that queued behind it could outlast its client's patience, and then undo a later one.
+const DEFINERS: usize = 256;
+
+pub(super) fn too_busy() -> Error {
+    Error::new(ErrorKind::Overloaded, "the directory has too many questions waiting")
+}
 
 pub(super) struct Errand {
     pub replies: Replies,
@@ -32,9 +42,25 @@ impl Errand {
 }
 
 /// Answers the question, or leaves `answer` with whoever will. A relay may need the far link for that.
-fn ask(registry: &Registry, question: Question, answer: Pending) {
+fn ask(registry: &Arc<Registry>, definers: &Arc<Semaphore>, question: Question, answer: Pending) {
     match (question, &registry.relaying) {
         (Question::Probe, _) => answer.give(registry.check_open().map(|()| Answer::Done)),
+        (Question::Define(name, spec), None) if registry.cluster.is_some() => {
+            let (registry, turn) = (registry.clone(), definers.clone().try_acquire_owned());
+            let Ok(turn) = turn else { return answer.give(Err(too_busy())) };
+            let on_failure = answer.clone();
+            let define = move || {
+                let defined = registry.define(name, spec).map_err(|error| match error.kind() {
+                    ErrorKind::Closed => shut_down(ErrorKind::Disconnected),
+                    _ => error,
+                });
+                answer.give(defined.map(|()| Answer::Done));
+                drop(turn);
+            };
+            if let Err(error) = threads::spawn(threads::named("define"), define) {
+                on_failure.give(Err(error));
+            }
+        }
         (Question::Define(name, spec), None) => answer.give(registry.define(name, spec).map(|()| Answer::Done)),
         (Question::Define(name, spec), Some(relaying)) => {
             relaying.define(name, spec, |result| answer.give(result.map(|()| Answer::Done)));
@@ -62,10 +88,11 @@ impl Pending {
     }
 }
 
-pub(super) fn run(registry: &Registry, errands: Receiver<Errand>) {
+pub(super) fn run(registry: &Arc<Registry>, errands: Receiver<Errand>) {
+    let definers = Arc::new(Semaphore::new(DEFINERS));
     for Errand { replies, task } in errands {
         match task {
-            Ok(question) => ask(registry, question, Pending(replies)),
+            Ok(question) => ask(registry, &definers, question, Pending(replies)),
             Err(refusal) => say_last(&replies, Err(refusal)),
         }
     }

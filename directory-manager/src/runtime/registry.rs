@@ -190,9 +190,7 @@ impl Registry {
         match handed {
             Ok(()) => {}
             Err(TrySendError::Disconnected(errand)) => errand.turn_away(shut_down(ErrorKind::Disconnected)),
-            Err(TrySendError::Full(errand)) => {
-                errand.turn_away(Error::new(ErrorKind::Overloaded, "the directory has too many questions waiting"));
-            }
+            Err(TrySendError::Full(errand)) => errand.turn_away(clerk::too_busy()),
         }
     }
 

@@ -112,16 +112,17 @@ impl Cluster for Membership {
             }
             let components = member.state.lock().survey.components.len();
             check(replaced.as_deref(), components)?;
-            if let Some(revision) =
-                roll::declare(&member.database, name, spec, current.map(|current| current.revision))?
+            if let Some(revision) = roll::declare(&member.database, name, spec, current.map(|current| current.revision))
+                .map_err(in_doubt)?
             {
                 break (revision, true);
             }
         };
-        member.await_state("its owner has put the stored declaration in force", |state| {
+        let in_force = member.await_state("its owner has put the stored declaration in force", |state| {
             let is_opening = is_new && state.busy.contains(name) && !state.owned.contains_key(name);
             state.survey.components.get(name).is_some_and(|row| row.revision_in_force >= revision) && !is_opening
-        })
+        });
+        in_force.map_err(|error| if is_new { in_doubt(error) } else { error })
     }
 
     fn snapshot(&self) -> Result<Box<dyn Snapshot>> {
@@ -152,4 +153,11 @@ impl Cluster for Membership {
         member.nudge();
         let _ = coordinator.join();
     }
+}
+
+fn in_doubt(cause: Error) -> Error {
+    Error::new(
+        ErrorKind::OutcomeUnknown,
+        format!("the declaration may have been stored, and is safe to repeat: {cause}"),
+    )
 }

@@ -30,6 +30,7 @@ pub(crate) use self::body::{invalid, raw_body};
 pub(crate) use self::host::{Host, UNKNOWN_VIEW, has_hung_up};
 pub(crate) use self::ids::{Kind as IdKind, component_of};
 pub(crate) use self::openapi::PropertySetSchema;
+pub(crate) use self::sections::LONGEST_WAIT;
 pub use self::settings::ApiSettings;
 pub(crate) use self::shapes::ItemJson;
 use crate::problem::Problem;

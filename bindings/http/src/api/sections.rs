@@ -22,7 +22,7 @@ use crate::auth::Caller;
 
 /// Even a grant that nobody contends for takes a round trip, so `wait_ms: 0` waits this long.
 const SHORTEST_WAIT: Duration = Duration::from_millis(100);
-const LONGEST_WAIT: Duration = Duration::from_mins(10);
+pub(crate) const LONGEST_WAIT: Duration = Duration::from_mins(10);
 
 /// How soon a client that has left the queue is noticed.
 const HANG_UP_INTERVAL: Duration = Duration::from_millis(50);

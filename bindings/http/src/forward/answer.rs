@@ -15,7 +15,7 @@ use futures_lite::{FutureExt, Stream, StreamExt, stream};
 
 use super::peers::Peers;
 use super::{Forwarding, MARK, moving, unavailable, unreached};
-use crate::api::has_hung_up;
+use crate::api::{LONGEST_WAIT, has_hung_up};
 
 /// How long a former owner may be silent. One that has handed over in good order answers at once.
 const LAST_WORD: Duration = Duration::from_secs(1);
@@ -64,8 +64,10 @@ impl Errand {
     /// Unless an error says that the outcome is unknown, the request may be sent again. Giving up closes
     /// the connection to the owner, which thus sees that the caller has left.
     pub async fn run(&self, peers: &Peers, body: Bytes) -> Result<HttpResponse> {
+        let wait = if self.request.path().ends_with("/sections") { LONGEST_WAIT } else { Duration::ZERO };
         let abandoned = async {
             tokio::select! {
+                () = rt::time::sleep(self.node.answer_patience + wait) => Err(self.broken(&"it does not answer")),
                 () = self.until_deposed() => Err(self.broken(&"it has lost the component")),
                 () = self.until_hung_up(WAITER_INTERVAL) => Err(self.broken(&"the caller has closed its connection")),
             }

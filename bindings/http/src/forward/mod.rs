@@ -36,6 +36,8 @@ const STOP_MARGIN: Duration = Duration::from_secs(1);
 pub(crate) struct Forwarding {
     pub cluster: Arc<dyn Cluster>,
     lease: Duration,
+    /// Longer than an owner takes over any answer, but for the wait that a section asks for.
+    answer_patience: Duration,
     idle_timeout: Duration,
     tls: Arc<ClientConfig>,
     requests_sent: AtomicU64,
@@ -52,6 +54,7 @@ impl Forwarding {
         Ok(Some(Arc::new(Self {
             cluster,
             lease: directory.terms().lease,
+            answer_patience: 3 * (directory.terms().recall_deadline + 2 * directory.terms().lease),
             idle_timeout: settings.idle_timeout,
             tls: crate::tls::for_peers(settings.tls.as_ref())?,
             requests_sent: AtomicU64::new(0),

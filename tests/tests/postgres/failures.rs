@@ -21,7 +21,8 @@ fn a_deposed_storage_can_neither_write_nor_read() {
     let database = Postgres::shared().database();
     let nodes = [(); 2].map(|()| connect(&database.url()).unwrap());
     let all = || PropertySet::of(STOCK, ..);
-    let attempts: [&dyn Fn(&mut flecc_postgres::PostgresStorage) -> flecc::Result<()>; 5] = [
+    type Attempt<'a> = &'a dyn Fn(&mut flecc_postgres::PostgresStorage) -> flecc::Result<()>;
+    let attempts: [Attempt<'_>; 5] = [
         &|storage| storage.write(&setting(1, 666)),
         &|storage| storage.get(&Address::new(STOCK, 2)).map(drop),
         &|storage| storage.scan(&all(), 0).map(drop),

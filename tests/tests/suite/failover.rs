@@ -10,7 +10,7 @@ use flecc_directory::Directory;
 use flecc_http::Server;
 use flecc_protocol::message::{ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
-use flecc_tests::{Direction, PATIENCE, Proxy, Site, eventually};
+use flecc_tests::{Direction, PATIENCE, Proxy, Site, StoreKind, eventually};
 use parking_lot::Mutex;
 
 use crate::support::*;
@@ -107,7 +107,8 @@ fn when_no_address_serves_each_is_named_with_its_cause() {
     site.directory.shutdown();
     nodes[0].cut();
     nodes[1].stall_both();
-    let error = fails(Client::connect(&list(&nodes)), ErrorKind::Disconnected, "shut down").to_string();
+    let stopped = if StoreKind::chosen() == StoreKind::Folder { "shut down" } else { "the node is stopping" };
+    let error = fails(Client::connect(&list(&nodes)), ErrorKind::Disconnected, stopped).to_string();
     assert!(nodes.iter().all(|node| error.contains(&format!("{}: ", node.address()))), "{error}");
     assert!(error.contains(&format!("{}: it does not answer", nodes[1].address())), "{error}");
 }

@@ -33,7 +33,9 @@ pub use machine::{ViewListing, ViewReport};
 pub use runtime::cluster;
 pub use runtime::{ComponentReport, Directory, Statistics};
 #[doc(hidden)]
-pub use runtime::{FarLink, Inlet, Latencies, Look, Machine, Measurements, Principal, Restricted, Timed, Upstream};
+pub use runtime::{
+    FarLink, Inlet, Latencies, Look, Machine, Measurements, Principal, Restricted, Survey, Timed, Upstream,
+};
 pub use settings::Settings;
 
 #[cfg(doctest)]

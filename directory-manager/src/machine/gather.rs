@@ -30,6 +30,16 @@ pub(super) struct Gathers {
     last: u64,
 }
 
+impl Gathers {
+    /// The readings that wait for a gather, each with the views that have not answered.
+    pub fn readings(&self) -> impl Iterator<Item = (&Reading, &BTreeSet<ViewKey>)> {
+        self.open.values().filter_map(|gather| match &gather.asker {
+            Asker::View(reading) => Some((reading, &gather.awaited)),
+            Asker::Above(_) => None,
+        })
+    }
+}
+
 impl DirectoryManager {
     /// Gathers for the directory above, which hears of the end by [`Errand::Gathered`].
     pub fn request_gather(&mut self, gather: u64, scope: &PropertySet, now: Time) {

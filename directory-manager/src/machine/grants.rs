@@ -1,9 +1,10 @@
 //! Who holds what.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use flecc_protocol::message::{Access, ClientId};
-use flecc_protocol::{AddressMap, PropertySet};
+use flecc_protocol::{AddressMap, Bound, Name, PropertySet};
 
 use super::ViewKey;
 use super::index::Index;
@@ -22,6 +23,20 @@ impl Holders {
 
     pub fn all_of(&self, view: ViewKey) -> PropertySet {
         self.by_view.get(&view).map(AddressMap::addresses).unwrap_or_default()
+    }
+
+    /// Those who hold anything.
+    pub fn views(&self) -> impl Iterator<Item = ViewKey> {
+        self.by_view.keys().copied()
+    }
+
+    /// A view's stretches that reach into `scope`, one at a time.
+    pub fn stretches<'a>(
+        &'a self,
+        view: ViewKey,
+        scope: &'a PropertySet,
+    ) -> impl Iterator<Item = (&'a Name, &'a Range<Bound>)> {
+        self.by_view.get(&view).into_iter().flat_map(|held| held.stretches(scope)).map(|(name, range, _)| (name, range))
     }
 
     pub fn within(&self, view: ViewKey, scope: &PropertySet) -> PropertySet {

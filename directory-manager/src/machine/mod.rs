@@ -11,6 +11,7 @@ mod index;
 mod inspect;
 mod job;
 mod leases;
+mod lineup;
 mod listing;
 mod notices;
 mod parting;
@@ -21,6 +22,7 @@ mod relayed;
 mod relays;
 mod requests;
 mod rights;
+mod survey;
 mod views;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -30,9 +32,11 @@ use flecc_protocol::message::{Access, ClientId, Registration, RequestId, ToClien
 use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, PropertySet, Result, Rights, Schema, Time};
 
 pub use self::job::{Done, Job, JobId};
+pub use self::lineup::Lineup;
 pub use self::listing::{ViewListing, ViewReport};
 use self::queue::{Purpose, Ticket};
 pub use self::relayed::Errand;
+pub use self::survey::{Asked, Holding, Label, NameFilter, ViewRow, Wait};
 use crate::Settings;
 
 /// One connection. The driver never uses an id twice, which is lease rule 8.

@@ -81,7 +81,7 @@ impl Waiter {
         matches!(self.purpose, Purpose::Call(_) | Purpose::Push(Push { relayed: Some(_), .. }))
     }
 
-    fn view(&self) -> Option<ViewKey> {
+    pub fn view(&self) -> Option<ViewKey> {
         self.origin.map(|origin| origin.view)
     }
 }

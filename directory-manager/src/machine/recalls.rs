@@ -28,7 +28,16 @@ impl Recalls {
 
     /// What the view has been asked for and has not given back.
     pub fn owed_by(&self, view: ViewKey) -> PropertySet {
-        self.of(view).fold(PropertySet::new(), |owed, (_, recall)| owed.union(&recall.scope))
+        self.scopes(view).fold(PropertySet::new(), |owed, scope| owed.union(scope))
+    }
+
+    pub fn scopes(&self, view: ViewKey) -> impl Iterator<Item = &PropertySet> {
+        self.of(view).map(|(_, recall)| &recall.scope)
+    }
+
+    /// The view of each recall.
+    pub fn debtors(&self) -> impl Iterator<Item = ViewKey> {
+        self.open.keys().map(|(view, _)| *view)
     }
 
     fn of(&self, view: ViewKey) -> impl Iterator<Item = (u64, &Recall)> {

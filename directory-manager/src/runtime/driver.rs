@@ -10,13 +10,14 @@ use flecc_protocol::message::{FromView, Outcome, ToClient, ToDirectory};
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, PropertySet, Result, Time};
 use parking_lot::Mutex;
 
+use super::activity::{Activity, Survey};
 use super::cluster::Tenure;
 use super::connection::{Arrival, Load, Replies, job_bytes, say_last};
 use super::flushes::Flushes;
 use super::meter::{Measurements, Stopwatches};
 use super::seam::{Look, Machine};
 use super::worker::Work;
-use crate::machine::{ConnectionId, Done, Effect, JobId};
+use crate::machine::{ConnectionId, Done, Effect, JobId, NameFilter};
 
 /// Fails an owner's section, unless it has started.
 pub(crate) type Refuse = Arc<dyn Fn(Error) + Send + Sync>;
@@ -34,6 +35,7 @@ pub(crate) enum Input {
     Redefine(ComponentSpec),
     Timeout,
     Inspect(Look),
+    Survey(NameFilter, Sender<Result<Survey>>),
     /// The sender hears once the changes that were deferred in the scope are stored.
     Flush(PropertySet, Sender<()>),
     /// The sender is dropped once nothing is held.
@@ -66,6 +68,7 @@ pub(super) struct Driver {
     draining: Option<Sender<Infallible>>,
     measurements: Arc<Mutex<Measurements>>,
     stopwatches: Stopwatches,
+    activity: Activity,
     /// How far waits have been counted.
     waits_mark: u64,
     flushes: Flushes,
@@ -90,6 +93,7 @@ impl Driver {
             draining: None,
             measurements,
             stopwatches: Stopwatches::default(),
+            activity: Activity::default(),
             waits_mark: 0,
             flushes: Flushes::default(),
         }
@@ -121,6 +125,7 @@ impl Driver {
             if matches!(&done, Done::Commit { outcome: Outcome::Committed { .. }, changed } if !changed.is_empty()) {
                 self.measurements.lock().statistics.commits += 1;
             }
+            self.activity.note_done(&done);
             self.flushes.finished(job);
             if let Some(machine) = self.machine.storing() {
                 machine.handle_done(job, done, now);
@@ -191,6 +196,7 @@ impl Driver {
         for message in &messages {
             measurements.statistics.count_out(message);
             self.stopwatches.stop(connection, message, now, &mut measurements.latencies);
+            self.machine.directory().into_iter().for_each(|own| self.activity.note_sent(own, connection, message, now));
         }
         measurements.statistics.connections -= u64::from(reason.is_some());
         drop(measurements);
@@ -200,6 +206,15 @@ impl Driver {
             replies.close(reason);
             self.connections.remove(&connection);
         }
+    }
+
+    fn survey(&mut self, filter: NameFilter, reply: Sender<Result<Survey>>, now: Time) {
+        if let Some(directory) = self.machine.directory() {
+            return drop(reply.send(Ok(self.activity.survey(directory, &self.stopwatches, &filter, now))));
+        }
+        // A relay that has yet to reach the directory above has no activity either.
+        let survey = move |own: &_| Activity::default().survey(own, &Stopwatches::default(), &filter, now);
+        self.machine.look(Box::new(move |own| _ = reply.send(own.map(survey))), now);
     }
 
     /// The machine's next deadline, if it is before the alarm, which it then becomes. A deadline that
@@ -253,6 +268,7 @@ impl Driver {
                 self.machine.handle_timeout(now);
             }
             Input::Inspect(look) => self.machine.look(look, now),
+            Input::Survey(filter, reply) => self.survey(filter, reply, now),
             Input::Flush(scope, reply) => {
                 if let Some(own) = self.machine.storing() {
                     own.request_flush(self.flushes.add(reply), scope, now);

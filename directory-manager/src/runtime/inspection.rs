@@ -1,12 +1,13 @@
 //! What an operator does with a directory: looks into it, and copies its data out and in.
 
 use std::io::{Read, Write};
+use std::sync::mpsc;
 
-use flecc_protocol::{ComponentSpec, Item, Name, PropertySet, Result};
+use flecc_protocol::{ComponentSpec, ErrorKind, Item, Name, PropertySet, Result};
 
-use super::{Directory, Input, refuse_reentry};
+use super::{Directory, Input, Survey, refuse_reentry, shut_down};
 use crate::backup::{Existing, Summary};
-use crate::machine::{DirectoryManager, ViewListing};
+use crate::machine::{DirectoryManager, NameFilter, ViewListing};
 
 /// One of a directory's components.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -30,6 +31,14 @@ impl Directory {
     /// A page of a component's open views: the first `limit` whose number is past `after`.
     pub fn views(&self, component: impl Into<Name>, after: u64, limit: usize) -> Result<ViewListing> {
         self.registry().look(&component.into(), move |machine| machine.list_views(after, limit))
+    }
+
+    /// What the console shows of a component, as far as it concerns the views that `filter` picks.
+    #[doc(hidden)]
+    pub fn survey(&self, component: &Name, filter: NameFilter) -> Result<Survey> {
+        let (reply, answer) = mpsc::channel();
+        self.registry().post(component, Input::Survey(filter, reply))?;
+        answer.recv().map_err(|_| shut_down(ErrorKind::Disconnected))?
     }
 
     /// Has `look` run on the component's own thread, unless it stops first. Does not wait.

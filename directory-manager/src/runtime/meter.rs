@@ -107,6 +107,11 @@ impl Stopwatches {
         }
     }
 
+    /// When a request arrived, if it is unanswered.
+    pub fn started(&self, connection: ConnectionId, view: ViewId, timed: Timed, id: u64) -> Option<Time> {
+        self.0.get(&(connection, view, timed, id)).copied()
+    }
+
     pub fn stop(&mut self, connection: ConnectionId, message: &ToClient, now: Time, into: &mut [Latencies; 3]) {
         let (view, timed, id) = match *message {
             ToClient::View(view, ToView::Pulled { request, .. }) => (view, Timed::Pull, request),

@@ -7,6 +7,7 @@
 //! A relay runs here too. Its machines have no worker, and get what they need from above.
 //! So does a node of a [cluster], whose components come and go.
 
+mod activity;
 mod actor;
 mod clerk;
 pub mod cluster;
@@ -26,6 +27,7 @@ mod threads;
 mod upstream;
 mod worker;
 
+pub use activity::Survey;
 pub(crate) use actor::{Mailbox, OwnRequest};
 pub use directory::Directory;
 pub(crate) use driver::Input;

@@ -68,6 +68,8 @@ export async function openPage(t, url, { expectedErrors = [], ...options } = {})
   faultsOf.set(page, faults);
   whenEnded(t, async () => {
     await context.close();
+    // A test that has failed already reports no second error, though this may be its cause.
+    for (const fault of faults) t.diagnostic(fault);
     assert.deepEqual(faults, []);
   });
   await page.goto(url);

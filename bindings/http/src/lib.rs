@@ -1,5 +1,5 @@
 //! Serves a [`Directory`](flecc_directory::Directory) to the network: the native WebSocket
-//! endpoint, the HTTP API, `/healthz` and `/readyz`.
+//! endpoint, the HTTP API, the console, `/healthz` and `/readyz`.
 //!
 //! ```
 //! let directory = flecc_directory::Directory::temporary()?;
@@ -14,6 +14,7 @@ mod admin;
 mod api;
 mod auth;
 mod connections;
+mod console;
 mod forward;
 mod frames;
 mod gate;

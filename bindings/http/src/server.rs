@@ -158,6 +158,7 @@ async fn serve(
             .route("/readyz", web::get().to(readiness))
             .configure(|config| api::configure(config, &host))
             .configure(crate::admin::routes)
+            .configure(crate::console::routes)
     };
     let server = HttpServer::new(application)
         .disable_signals()

@@ -2,6 +2,7 @@
 //! Relays use one more, which describes a token.
 
 mod archive;
+mod console;
 mod nodes;
 mod status;
 mod token;
@@ -40,6 +41,10 @@ pub(crate) fn routes(config: &mut web::ServiceConfig) {
     add(status::STATUS_PATH, get, to().to(status::get_status));
     add("/v1/admin/components/{component}/views", get, to().to(views::list_views));
     add("/v1/admin/components/{component}/export/{property}", get, to().to(archive::export));
+    add("/v1/admin/components/{component}/console/figures", get, to().to(console::get_figures));
+    add("/v1/admin/components/{component}/console/survey", get, to().to(console::get_survey));
+    add("/v1/admin/components/{component}/console/matrices", get, to().to(console::get_matrices));
+    add("/v1/admin/components/{component}/console/overlap", get, to().to(console::get_overlap));
     add("/v1/admin/backup", get, to().to(archive::back_up));
     add("/v1/admin/restore", &Method::POST, to().to(archive::restore));
 }

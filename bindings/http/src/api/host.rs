@@ -213,7 +213,7 @@ impl Host {
     }
 
     /// Asks a component's state machine a question.
-    pub(super) async fn inspect<T: Send + 'static>(
+    pub(crate) async fn inspect<T: Send + 'static>(
         &self,
         component: &Name,
         look: impl FnOnce(&DirectoryManager) -> T + Send + 'static,

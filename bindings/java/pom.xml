@@ -22,6 +22,7 @@
 
   <modules>
     <module>flecc</module>
+    <module>spring</module>
     <module>examples</module>
     <module>../../airline-demo/java</module>
     <module>../../benchmarks/java</module>

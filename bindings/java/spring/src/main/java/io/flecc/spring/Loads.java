@@ -1,0 +1,154 @@
+package io.flecc.spring;
+
+import io.flecc.FleccException;
+import io.flecc.spring.Store.Swapped;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.LongAdder;
+import java.util.function.Function;
+import org.apache.commons.logging.Log;
+import org.apache.commons.logging.LogFactory;
+import org.jspecify.annotations.Nullable;
+import org.springframework.cache.Cache.ValueWrapper;
+
+/**
+ * The loads of one cache's {@code sync = true} methods. A load holds no grant and runs in no section, so it may be
+ * slow, and may use any cache. What keeps it from undoing an eviction is a placeholder:
+ *
+ * <ol>
+ *   <li>Before the loader runs, the key gets a placeholder, or is found to have one.
+ *   <li>An eviction, a put or a clear removes that, like any entry.
+ *   <li>The loaded value replaces that very placeholder, or is not stored.
+ * </ol>
+ *
+ * <p>Callers share a load by its placeholder, not by its key, so one that comes after an eviction never gets a value
+ * that was read before it. Nobody waits for another instance, so a placeholder that a crash has left is simply used.
+ */
+final class Loads {
+    private static final Log LOG = LogFactory.getLog(Loads.class);
+
+    /** What a caller is to do. */
+    sealed interface Turn {}
+
+    /** Return this value. */
+    record Hit(@Nullable Object value) implements Turn {}
+
+    /** Wait for a copy of what another caller is loading. */
+    record Wait(CompletableFuture<@Nullable Object> value) implements Turn {}
+
+    private final Entries entries;
+    private final Values values;
+    private final Function<@Nullable Entry, @Nullable ValueWrapper> reader;
+    private final LongAdder puts;
+
+    /** By the ids of their placeholders. */
+    private final Map<String, Load> running = new ConcurrentHashMap<>();
+
+    Loads(Entries entries, Values values, Function<@Nullable Entry, @Nullable ValueWrapper> reader, LongAdder puts) {
+        this.entries = entries;
+        this.values = values;
+        this.reader = reader;
+        this.puts = puts;
+    }
+
+    Turn begin(String key) {
+        Entry found = entries.get(key);
+        // A weak map may still show a placeholder whose load, in another instance, has ended.
+        if (found != null && found.value() == null && !running.containsKey(found.id())) {
+            found = null;
+        }
+        while (true) {
+            ValueWrapper value = reader.apply(found);
+            if (value != null) {
+                return new Hit(value.get());
+            }
+            if (found != null && found.value() == null && !found.hasExpired()) {
+                return share(key, found);
+            }
+            Entry placeholder = entries.entryOf(null);
+            Swapped swapped = entries.swap(key, found, placeholder);
+            if (swapped.done()) {
+                return share(key, placeholder);
+            }
+            found = swapped.found();
+        }
+    }
+
+    private Turn share(String key, Entry placeholder) {
+        Load own = new Load(key, placeholder);
+        Load other = running.putIfAbsent(placeholder.id(), own);
+        if (other != null) {
+            // A loader that asks for its own key would wait for itself.
+            return other.thread == Thread.currentThread() ? own : new Wait(other.text.thenApply(values::decode));
+        }
+        // Another caller's load may have ended since the placeholder was seen.
+        try {
+            Entry latest = entries.get(key);
+            ValueWrapper value = reader.apply(latest);
+            if (latest == null || value == null) {
+                return own;
+            }
+            own.retire().complete(latest.value());
+            return new Hit(value.get());
+        } catch (RuntimeException | Error failure) {
+            own.retire().completeExceptionally(failure);
+            throw failure;
+        }
+    }
+
+    /** Run the loader, and then call {@link #end}. */
+    final class Load implements Turn {
+        private final String key;
+        private final Entry placeholder;
+        private final CompletableFuture<String> text = new CompletableFuture<>();
+        private volatile @Nullable Thread thread = Thread.currentThread();
+
+        private Load(String key, Entry placeholder) {
+            this.key = key;
+            this.placeholder = placeholder;
+        }
+
+        /** Says that the load goes on without its first thread, which may now serve other callers. */
+        void leaveThread() {
+            thread = null;
+        }
+
+        /**
+         * Stores the value, or after a failure takes the placeholder away, and tells those who wait.
+         *
+         * @throws IllegalArgumentException if the value cannot be cached
+         */
+        void end(@Nullable Object value, @Nullable Throwable failure) {
+            if (failure != null) {
+                replacePlaceholder(null);
+                retire().completeExceptionally(failure);
+                return;
+            }
+            try {
+                String encoded = values.encode(value);
+                replacePlaceholder(entries.entryOf(encoded));
+                retire().complete(encoded);
+            } catch (RuntimeException | Error refused) {
+                end(null, refused);
+                throw refused;
+            }
+        }
+
+        /** The caller has its result by now, and a placeholder that stays does no harm. */
+        private void replacePlaceholder(@Nullable Entry entry) {
+            try {
+                if (entries.swap(key, placeholder, entry).done() && entry != null) {
+                    puts.increment();
+                }
+            } catch (FleccException failure) {
+                LOG.warn("Cache \"" + entries.name + "\" could not store the end of a load", failure);
+            }
+        }
+
+        private CompletableFuture<String> retire() {
+            running.remove(placeholder.id(), this);
+            return text;
+        }
+    }
+}

@@ -8,6 +8,7 @@ mod snapshot;
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::ops::Range;
+use std::panic::catch_unwind;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
@@ -59,7 +60,7 @@ pub(super) struct Disk {
 
 impl Disk {
     pub fn open(path: &Path) -> Result<Self> {
-        let database = Database::builder(path).open().map_err(failed)?;
+        let database = recover(path)?;
         let rows = database.keyspace("flecc", KeyspaceCreateOptions::default).map_err(failed)?;
         // A killed process may have left a batch that can be read but was never synced.
         database.persist(PersistMode::SyncAll).map_err(failed)?;
@@ -282,6 +283,16 @@ fn split_name(bytes: &[u8]) -> Option<(Name, &[u8])> {
 
 fn parse_client(bytes: &[u8]) -> Option<ClientId> {
     bytes.try_into().ok().map(ClientId)
+}
+
+/// A debug assertion in fjall fails on a torn write, and only the application's own manifest can turn it off.
+fn recover(path: &Path) -> Result<Database> {
+    let opened = catch_unwind(|| Database::builder(path).open()).map_err(|_| {
+        let message = "the store's recovery panicked. A debug build does so on a half-written record, unless \
+                       Cargo.toml has `debug-assertions = false` under `[profile.dev.package.fjall]`";
+        Error::new(ErrorKind::Storage, message)
+    })?;
+    opened.map_err(failed)
 }
 
 fn failed(cause: fjall::Error) -> Error {

@@ -14,11 +14,19 @@
   <licenses>
     <license>
       <name>MIT</name>
+      <distribution>repo</distribution>
+      <comments>At your option, either this or Apache-2.0. See META-INF/LICENSE-MIT.</comments>
     </license>
     <license>
       <name>Apache-2.0</name>
+      <distribution>repo</distribution>
+      <comments>At your option, either this or MIT. See META-INF/LICENSE-APACHE.</comments>
     </license>
   </licenses>
+
+  <organization>
+    <name>The Flecc authors</name>
+  </organization>
 
   <modules>
     <module>flecc</module>

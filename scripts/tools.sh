@@ -37,6 +37,12 @@ need_rust_component() {
     fi
 }
 
+# crates published|private: the names of those crates of the workspace. It needs jq.
+crates() {
+    cargo metadata --no-deps --format-version 1 |
+        jq -r --arg kind "$1" '.packages[] | select((.publish == null) == ($kind == "published")) | .name'
+}
+
 # Prints the major version and the home of each JDK that can be found, oldest first.
 jdks() {
     local home javac

@@ -1,7 +1,9 @@
-//! The faults, and how each begins and heals. One that does not take hold ends the run.
+//! The faults of a single server, its relays and its clients, and how each begins and heals.
+//! One that does not take hold ends the run.
 
 use std::fmt::{self, Display};
-use std::thread;
+use std::net::SocketAddr;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use flecc_tests::{Direction, Process, Proxy, eventually};
@@ -9,8 +11,8 @@ use rustix::process::{Signal, kill_process};
 
 use crate::member::Kind;
 use crate::relay::Place;
-use crate::run::Run;
-use crate::server::{LEASE, pid};
+use crate::run::{Options, Root, Run};
+use crate::server::{Server, pid};
 
 #[derive(Clone, Copy)]
 pub enum ServerFault {
@@ -62,11 +64,35 @@ const RELAY_FAULTS: [Fault; 6] = [
     Fault::Relay(ClientFault::Cut, Place::Chain),
 ];
 
-impl Fault {
+impl Root for Server {
+    type Fault = Fault;
+
+    const LEASE: Duration = Duration::from_millis(400);
+
+    fn start(options: &Options) -> Result<Self> {
+        Self::on_folder(&options.server, &options.folder)
+    }
+
+    fn addresses(&self) -> Vec<SocketAddr> {
+        vec![self.address]
+    }
+
     /// Every fault on the server and on every kind of client, and some on each relay.
-    pub fn all() -> Vec<Self> {
-        let on_clients = CLIENT_FAULTS.into_iter().flat_map(|fault| Kind::ALL.map(|kind| Self::Client(fault, kind)));
-        SERVER_FAULTS.into_iter().map(Self::Server).chain(on_clients).chain(RELAY_FAULTS).collect()
+    fn faults() -> Vec<Fault> {
+        let on_clients = CLIENT_FAULTS.into_iter().flat_map(|fault| Kind::ALL.map(|kind| Fault::Client(fault, kind)));
+        SERVER_FAULTS.into_iter().map(Fault::Server).chain(on_clients).chain(RELAY_FAULTS).collect()
+    }
+
+    fn hit(run: &mut Run<'_, Self>, fault: Fault) -> Result<()> {
+        match fault {
+            Fault::Server(fault) => run.hit_server(fault),
+            Fault::Client(fault, kind) => run.hit_client(fault, kind),
+            Fault::Relay(fault, place) => run.hit_relay(fault, place),
+        }
+    }
+
+    fn crash(run: &mut Run<'_, Self>) -> Result<()> {
+        run.restart_server(false)
     }
 }
 
@@ -135,46 +161,45 @@ pub fn kill(process: &mut Process, name: &str) -> Result<()> {
     Ok(())
 }
 
-impl Run<'_> {
-    /// Returns once the fault has healed.
-    pub fn inject(&mut self, fault: Fault) -> Result<()> {
-        self.note(format_args!("began {fault}"))?;
-        match fault {
-            Fault::Server(fault) => self.hit_server(fault)?,
-            Fault::Client(fault, kind) => self.hit_client(fault, kind)?,
-            Fault::Relay(fault, place) => self.hit_relay(fault, place)?,
+impl Run<'_, Server> {
+    /// Stops the server with SIGKILL, or `gently` with SIGTERM, and starts it on the same data.
+    fn restart_server(&mut self, gently: bool) -> Result<()> {
+        self.redirect(Place::Server, None);
+        if gently {
+            self.root.process.terminate();
+            let status = self.root.process.wait();
+            ensure!(status.code().is_some(), "the server did not stop in order: {status}");
+        } else {
+            kill(&mut self.root.process, "server")?;
         }
-        self.note(format_args!("healed {fault}"))
-    }
-
-    /// Sleeps for a seeded share of a lease, in percent.
-    pub fn hold(&mut self, percent: std::ops::Range<u32>) {
-        thread::sleep(LEASE * self.random.u32(percent) / 100);
+        self.root = Server::start(self.options)?;
+        self.redirect(Place::Server, Some(self.root.address));
+        Ok(())
     }
 
     fn hit_server(&mut self, fault: ServerFault) -> Result<()> {
         match fault {
             ServerFault::Kill => self.restart_server(false),
             ServerFault::Pause => {
-                signal(Some(&self.server.process), Signal::STOP)?;
+                signal(Some(&self.root.process), Signal::STOP)?;
                 self.hold(120..220);
-                signal(Some(&self.server.process), Signal::CONT)
+                signal(Some(&self.root.process), Signal::CONT)
             }
             ServerFault::RefuseWrites => self.fail_store(0),
             ServerFault::TearWrite => {
-                let limit_bytes = self.server.journal_offset()? + self.random.u64(2_000..10_000);
+                let limit_bytes = self.root.journal_offset()? + self.random.u64(2_000..10_000);
                 self.fail_store(limit_bytes)
             }
         }
     }
 
     fn fail_store(&mut self, limit_bytes: u64) -> Result<()> {
-        self.server.limit_files(Some(limit_bytes))?;
-        eventually("the server reports that its store has failed", || self.server.is_unready());
+        self.root.limit_files(Some(limit_bytes))?;
+        eventually("the server reports that its store has failed", || self.root.is_unready());
         self.hold(20..100);
         // With room again, whatever the store has kept in a buffer may yet reach the file.
         if self.random.bool() {
-            self.server.limit_files(None)?;
+            self.root.limit_files(None)?;
             self.hold(20..60);
         }
         let gently = self.random.bool();
@@ -188,13 +213,13 @@ impl Run<'_> {
         if matches!(fault, ClientFault::Kill) {
             member.kill()?;
         }
-        fault.begin(member.process.as_ref(), &member.proxy)?;
+        fault.begin(member.process.as_ref(), member.links.sole())?;
         self.endure(fault)?;
         let member = &mut self.members[index];
         if matches!(fault, ClientFault::Kill) {
             member.start(self.options, &mut self.planner)?;
         }
-        fault.heal(member.process.as_ref(), &member.proxy)
+        fault.heal(member.process.as_ref(), member.links.sole())
     }
 
     fn hit_relay(&mut self, fault: ClientFault, place: Place) -> Result<()> {
@@ -203,13 +228,13 @@ impl Run<'_> {
             self.redirect(place, None);
             self.relays[index].kill()?;
         }
-        fault.begin(Some(&self.relays[index].server.process), &self.relays[index].uplink)?;
+        fault.begin(Some(&self.relays[index].server.process), self.relays[index].uplink.sole())?;
         self.endure(fault)?;
         if matches!(fault, ClientFault::Kill) {
             self.relays[index].restart(self.options)?;
             self.redirect(place, Some(self.relays[index].server.address));
         }
-        fault.heal(Some(&self.relays[index].server.process), &self.relays[index].uplink)
+        fault.heal(Some(&self.relays[index].server.process), self.relays[index].uplink.sole())
     }
 
     fn endure(&mut self, fault: ClientFault) -> Result<()> {

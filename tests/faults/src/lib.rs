@@ -1,10 +1,12 @@
-//! Runs a server, its relays and its clients as separate processes under seeded faults, and leaves their
-//! histories in a folder for the checker. `scripts/faults` builds and runs both.
+//! Runs a server or a cluster, its relays and its clients as separate processes under seeded faults, and
+//! leaves their histories in a folder for the checker. `scripts/faults` builds and runs both.
 #![cfg(target_os = "linux")]
 
 mod client;
+mod cluster;
 mod fault;
 mod history;
+mod links;
 mod member;
 mod plan;
 mod relay;
@@ -25,7 +27,8 @@ enum Command {
 /// Runs the command that the process's arguments give.
 pub fn run() -> anyhow::Result<()> {
     match Command::parse() {
-        Command::Run(options) => run::run(&options),
+        Command::Run(options) if options.cluster => run::run::<cluster::Cluster>(&options),
+        Command::Run(options) => run::run::<server::Server>(&options),
         Command::Client(options) => client::run(&options),
     }
 }

@@ -1,4 +1,4 @@
-//! A client as the runner sees it: a process behind a proxy of its own, and the histories it writes.
+//! A client as the runner sees it: a process behind proxies of its own, and the histories it writes.
 
 use std::fs::{self, File};
 use std::net::SocketAddr;
@@ -6,10 +6,11 @@ use std::process::Command;
 
 use anyhow::{Result, ensure};
 use fastrand::Rng;
-use flecc_tests::{Process, Proxy};
+use flecc_tests::Process;
 
 use crate::fault::kill;
 use crate::history::{Follower, now_ns};
+use crate::links::Links;
 use crate::plan::{self, Role};
 use crate::relay::Place;
 use crate::run::Options;
@@ -79,14 +80,14 @@ impl Seat {
 
 pub struct Member {
     pub seat: Seat,
-    pub proxy: Proxy,
+    pub links: Links,
     pub process: Option<Process>,
     histories: Vec<Follower>,
 }
 
 impl Member {
-    pub fn new(seat: Seat, server: SocketAddr) -> Self {
-        Self { seat, proxy: Proxy::start(server), process: None, histories: Vec::new() }
+    pub fn new(seat: Seat, addresses: &[SocketAddr]) -> Self {
+        Self { seat, links: Links::start(addresses), process: None, histories: Vec::new() }
     }
 
     /// Starts its process with new workers, and returns once they run.
@@ -103,7 +104,7 @@ impl Member {
         let before_ns = now_ns();
         let mut command = self.seat.kind.command(options)?;
         command.args(self.seat.capacity.map(|items| format!("--capacity={items}")));
-        let mut process = Process::start(command.arg(self.proxy.url()).args(&stems).stderr(log));
+        let mut process = Process::start(command.arg(self.links.urls()).args(&stems).stderr(log));
         let its_ns: i64 = process.read_line().parse()?;
         ensure!((before_ns..=now_ns()).contains(&its_ns), "the {name} client reads another clock than the runner");
         self.process = Some(process);

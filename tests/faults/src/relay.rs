@@ -1,19 +1,20 @@
-//! The real `flecc relay`, behind a proxy of its own: one below the server, and one below that.
+//! The real `flecc relay`, behind proxies of its own: one below the server, and one below that.
 
 use std::fs::File;
 use std::net::SocketAddr;
 use std::process::Command;
 
 use anyhow::Result;
-use flecc_tests::Proxy;
 
 use crate::fault::kill;
+use crate::links::Links;
 use crate::run::Options;
 use crate::server::Server;
 
 /// A process that clients connect to.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Place {
+    /// The server, or the nodes of a cluster.
     Server,
     Relay,
     /// A relay of the relay.
@@ -43,22 +44,22 @@ impl Place {
 pub struct Relay {
     pub place: Place,
     pub server: Server,
-    pub uplink: Proxy,
+    pub uplink: Links,
 }
 
-fn listen(options: &Options, place: Place, uplink: &Proxy) -> Result<Server> {
+fn listen(options: &Options, place: Place, uplink: &Links) -> Result<Server> {
     // A round uses seven items. The first relay evicts those of past rounds, the second also live ones.
     let capacity = if place == Place::Relay { "10" } else { "6" };
     let log = File::options().create(true).append(true).open(options.folder.join(format!("{}.log", place.name())))?;
     let mut command = Command::new(&options.server);
-    command.args(["relay", "--listen", "127.0.0.1:0", "--capacity", capacity, "--upstream", &uplink.url()]);
+    command.args(["relay", "--listen", "127.0.0.1:0", "--capacity", capacity, "--upstream", &uplink.urls()]);
     Server::listen(command.stderr(log))
 }
 
 impl Relay {
     /// Returns once it listens.
-    pub fn start(options: &Options, place: Place, upstream: SocketAddr) -> Result<Self> {
-        let uplink = Proxy::start(upstream);
+    pub fn start(options: &Options, place: Place, upstream: &[SocketAddr]) -> Result<Self> {
+        let uplink = Links::start(upstream);
         Ok(Self { place, server: listen(options, place, &uplink)?, uplink })
     }
 

@@ -7,6 +7,7 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::net::SocketAddr;
 use std::path::PathBuf;
+use std::time::Duration;
 use std::{fmt, thread};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -17,12 +18,11 @@ use flecc_tests::{PATIENCE, Proxy};
 
 use crate::client::native::Native;
 use crate::client::{Items, round_key};
-use crate::fault::{Fault, kill};
 use crate::history::{Operation, Recorder, now_ns};
+use crate::links::urls;
 use crate::member::{Kind, Member, Planner, Seat};
 use crate::plan::{BLOCKS, COMPONENT, KEYS_PER_ROUND, PROPERTY, ROUND_MS};
 use crate::relay::{Place, Relay};
-use crate::server::{LEASE, Server};
 
 /// The bounded view has room for fewer items than a round uses, so it evicts all the time.
 const SEATS: [Seat; 6] = [
@@ -36,6 +36,9 @@ const SEATS: [Seat; 6] = [
 
 #[derive(clap::Args)]
 pub struct Options {
+    /// Runs three nodes on PostgreSQL, with faults of their own, in place of one server
+    #[arg(long)]
+    pub cluster: bool,
     /// Decides the plans and the faults, though not how the processes interleave
     #[arg(long, default_value_t = 1)]
     seed: u64,
@@ -59,25 +62,45 @@ pub struct Options {
     pub class_path: String,
 }
 
-pub struct Run<'a> {
+/// The directory at the top, and the faults that go with it.
+pub trait Root: Sized {
+    type Fault: Copy + fmt::Display;
+
+    const LEASE: Duration;
+
+    fn start(options: &Options) -> Result<Self>;
+
+    fn addresses(&self) -> Vec<SocketAddr>;
+
+    /// Every run has each of these.
+    fn faults() -> Vec<Self::Fault>;
+
+    /// Returns once the fault has healed.
+    fn hit(run: &mut Run<'_, Self>, fault: Self::Fault) -> Result<()>;
+
+    /// Kills it and starts it again, so that it knows only what it has stored.
+    fn crash(run: &mut Run<'_, Self>) -> Result<()>;
+}
+
+pub struct Run<'a, R> {
     pub options: &'a Options,
     pub random: Rng,
     pub planner: Planner,
     pub members: Vec<Member>,
-    pub server: Server,
+    pub root: R,
     pub relays: Vec<Relay>,
     /// Where links go while there is no server, whose port another program could take.
     dead_end: Proxy,
     log: File,
 }
 
-pub fn run(options: &Options) -> Result<()> {
+pub fn run<R: Root>(options: &Options) -> Result<()> {
     let start_ns = now_ns();
-    let mut run = Run::start(options)?;
+    let mut run = Run::<R>::start(options)?;
     let (mut deck, mut dealt) = (Vec::new(), 0);
-    while dealt < options.faults.max(Fault::all().len()) || run.successes() < options.operations {
+    while dealt < options.faults.max(R::faults().len()) || run.successes() < options.operations {
         if deck.is_empty() {
-            deck = Fault::all();
+            deck = R::faults();
             run.random.shuffle(&mut deck);
         }
         let fault = deck.pop().context("there are no faults")?;
@@ -92,32 +115,46 @@ pub fn run(options: &Options) -> Result<()> {
     run.finish(start_ns)
 }
 
-impl<'a> Run<'a> {
+impl<'a, R: Root> Run<'a, R> {
     fn start(options: &'a Options) -> Result<Self> {
         let log = File::create_new(options.folder.join("run.log")).context("cannot begin a run in that folder")?;
-        let server = Server::start(&options.server, &options.folder)?;
-        Client::connect(&server.url())?.define(COMPONENT, ComponentSpec::new().property(PROPERTY, KeyType::Integer))?;
-        let dead_end = Proxy::start(server.address);
+        let root = R::start(options)?;
+        let addresses = root.addresses();
+        Client::connect(&urls(root.addresses()))?
+            .define(COMPONENT, ComponentSpec::new().property(PROPERTY, KeyType::Integer))?;
+        let dead_end = Proxy::start(addresses[0]);
         dead_end.cut();
         let mut random = Rng::with_seed(options.seed);
         let mut planner = Planner { random: random.fork(), workers: 0 };
-        let near = Relay::start(options, Place::Relay, server.address)?;
-        let chained = Relay::start(options, Place::Chain, near.server.address)?;
-        let address_of = |place| match place {
-            Place::Server => server.address,
-            Place::Relay => near.server.address,
-            Place::Chain => chained.server.address,
+        let near = Relay::start(options, Place::Relay, &addresses)?;
+        let chained = Relay::start(options, Place::Chain, &[near.server.address])?;
+        let addresses_of = |place| match place {
+            Place::Server => addresses.clone(),
+            Place::Relay => vec![near.server.address],
+            Place::Chain => vec![chained.server.address],
         };
-        let mut members = Vec::from(SEATS.map(|seat| Member::new(seat, address_of(seat.place))));
+        let mut members = Vec::from(SEATS.map(|seat| Member::new(seat, &addresses_of(seat.place))));
         members.iter_mut().try_for_each(|member| member.start(options, &mut planner))?;
-        let mut run = Self { options, random, planner, members, server, relays: vec![near, chained], dead_end, log };
+        let mut run = Self { options, random, planner, members, root, relays: vec![near, chained], dead_end, log };
         SEATS.iter().try_for_each(|seat| run.note(format_args!("client {}", seat.name())))?;
-        Fault::all().iter().try_for_each(|fault| run.note(format_args!("planned {fault}")))?;
+        R::faults().iter().try_for_each(|fault| run.note(format_args!("planned {fault}")))?;
         run.await_commits()?;
         Ok(run)
     }
 
-    pub fn note(&mut self, text: fmt::Arguments<'_>) -> Result<()> {
+    /// Returns once the fault has healed.
+    pub fn inject(&mut self, fault: R::Fault) -> Result<()> {
+        self.note(format_args!("began {fault}"))?;
+        R::hit(self, fault)?;
+        self.note(format_args!("healed {fault}"))
+    }
+
+    /// Sleeps for a seeded share of a lease, in percent.
+    pub fn hold(&mut self, percent: std::ops::Range<u32>) {
+        thread::sleep(R::LEASE * self.random.u32(percent) / 100);
+    }
+
+    fn note(&mut self, text: fmt::Arguments<'_>) -> Result<()> {
         Ok(writeln!(self.log, "{} {text}", now_ns())?)
     }
 
@@ -126,48 +163,38 @@ impl<'a> Run<'a> {
     }
 
     /// Once a fault has healed, every client must get back to work by itself.
-    fn await_commits(&mut self) -> Result<()> {
+    pub fn await_commits(&mut self) -> Result<()> {
+        self.await_commits_of(|_| true)
+    }
+
+    /// Waits until each of these clients has committed a write that it begins from now on.
+    pub fn await_commits_of(&mut self, is_meant: impl Fn(Seat) -> bool) -> Result<()> {
         let since_ns = now_ns();
-        for member in &mut self.members {
+        for member in self.members.iter_mut().filter(|member| is_meant(member.seat)) {
             while !member.has_committed_since(since_ns)? {
                 if u128::try_from(now_ns() - since_ns)? > PATIENCE.as_nanos() {
                     member.kill()?;
                     bail!("a {} client runs, but has committed nothing for {PATIENCE:?}", member.seat.name());
                 }
-                thread::sleep(LEASE / 20);
+                thread::sleep(R::LEASE / 20);
             }
         }
         Ok(())
     }
 
-    /// Stops the server with SIGKILL, or `gently` with SIGTERM, and starts it on the same data.
-    pub fn restart_server(&mut self, gently: bool) -> Result<()> {
-        self.redirect(Place::Server, None);
-        if gently {
-            self.server.process.terminate();
-            let status = self.server.process.wait();
-            ensure!(status.code().is_some(), "the server did not stop in order: {status}");
-        } else {
-            kill(&mut self.server.process, "server")?;
-        }
-        self.server = Server::start(&self.options.server, &self.options.folder)?;
-        self.redirect(Place::Server, Some(self.server.address));
-        Ok(())
-    }
-
     /// Says where the process at `place` now listens, if anywhere, to the proxies that lead to it.
     pub fn redirect(&self, place: Place, address: Option<SocketAddr>) {
-        let clients = self.members.iter().filter(|member| member.seat.place == place).map(|member| &member.proxy);
+        let clients = self.members.iter().filter(|member| member.seat.place == place).map(|member| &member.links);
         let relays = self.relays.iter().filter(|relay| relay.place.above() == Some(place)).map(|relay| &relay.uplink);
-        clients.chain(relays).for_each(|proxy| proxy.redirect(address.unwrap_or(self.dead_end.address())));
+        clients.chain(relays).for_each(|links| links.sole().redirect(address.unwrap_or(self.dead_end.address())));
     }
 
-    /// Kills everything, so that the final read sees only what the data folder has.
+    /// Kills everything, so that the final read sees only what is stored.
     fn finish(mut self, start_ns: i64) -> Result<()> {
         self.members.iter_mut().try_for_each(Member::kill)?;
         self.relays.iter_mut().try_for_each(Relay::kill)?;
-        self.restart_server(false)?;
-        let reader = Native::connect(&self.server.url(), None);
+        R::crash(&mut self)?;
+        let reader = Native::connect(&urls(self.root.addresses()), None);
         let mut recorder = Recorder::create(&self.options.folder.join("final-0.history"))?;
         let rounds = round_key(start_ns, ROUND_MS)..=round_key(now_ns(), ROUND_MS);
         for first_key in rounds.step_by(KEYS_PER_ROUND.try_into()?) {
@@ -176,9 +203,10 @@ impl<'a> Run<'a> {
                 ensure!(recorder.record(&read, || None, || reader.perform(&read))?, "the final `{read}` failed");
             }
         }
-        for name in SEATS.map(Seat::name).into_iter().chain(Place::ALL.map(|place| place.name().into())) {
-            let log = fs::read_to_string(self.options.folder.join(format!("{name}.log")))?;
-            ensure!(!log.contains("panicked"), "{name}.log tells of a panic");
+        for entry in fs::read_dir(&self.options.folder)? {
+            let path = entry?.path();
+            let is_log = path.extension().is_some_and(|extension| extension == "log");
+            ensure!(!is_log || !fs::read_to_string(&path)?.contains("panicked"), "{path:?} tells of a panic");
         }
         Ok(())
     }

@@ -6,15 +6,14 @@ use std::net::SocketAddr;
 use std::path::Path;
 use std::process::Command;
 use std::thread;
-use std::time::Duration;
 
 use anyhow::{Context, Result};
 use flecc_tests::Process;
 use rustix::process::{Pid, Resource, Rlimit, getrlimit, prlimit};
 
 use crate::client::http::Http;
-
-pub const LEASE: Duration = Duration::from_millis(400);
+use crate::links::urls;
+use crate::run::Root;
 
 pub fn pid(process: &Process) -> Result<Pid> {
     Pid::from_raw(process.id().try_into()?).context("the process has no id")
@@ -27,7 +26,7 @@ pub struct Server {
 
 impl Server {
     /// Starts `program` on the data of the run in `folder`, and returns once it listens.
-    pub fn start(program: &Path, folder: &Path) -> Result<Self> {
+    pub fn on_folder(program: &Path, folder: &Path) -> Result<Self> {
         // The log goes through a pipe, since a limit on the size of files would hit it too.
         let (mut log, log_writer) = io::pipe()?;
         let mut log_file = File::options().create(true).append(true).open(folder.join("server.log"))?;
@@ -35,11 +34,11 @@ impl Server {
         // With SIGXFSZ ignored, a write past that limit fails as one to a full disk does.
         let mut command = Command::new("sh");
         command.args(["-c", r#"trap '' XFSZ; exec "$0" "$@""#]).arg(program);
-        command.args(["serve", "--listen", "127.0.0.1:0", "--lease", &format!("{}ms", LEASE.as_millis())]);
+        command.args(["serve", "--listen", "127.0.0.1:0", "--lease", &format!("{}ms", Self::LEASE.as_millis())]);
         Self::listen(command.arg("--data-dir").arg(folder.join("data")).stderr(log_writer))
     }
 
-    /// Starts a server or a relay, and returns once it listens.
+    /// Starts a server, a node or a relay, and returns once it listens.
     pub fn listen(command: &mut Command) -> Result<Self> {
         let mut process = Process::start(command);
         let line = process.read_line();
@@ -47,13 +46,17 @@ impl Server {
         Ok(Self { process, address: address.with_context(|| format!("the server said {line:?}"))? })
     }
 
-    pub fn url(&self) -> String {
-        format!("http://{}", self.address)
+    fn readiness(&self) -> Option<u16> {
+        Http::new(&urls([self.address])).send("GET", "/readyz", None, &().into()).ok().map(|answer| answer.status)
+    }
+
+    pub fn is_ready(&self) -> bool {
+        self.readiness() == Some(200)
     }
 
     /// Whether it says that it cannot serve.
     pub fn is_unready(&self) -> bool {
-        Http::new(&self.url()).send("GET", "/readyz", None, &().into()).is_ok_and(|answer| answer.status == 503)
+        self.readiness() == Some(503)
     }
 
     /// Makes the kernel refuse every write past this offset of any file, or lifts that limit.

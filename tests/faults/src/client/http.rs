@@ -1,6 +1,8 @@
 //! The operations over plain HTTP: the item routes for one key, and a hosted view's sections for more.
+//!
+//! Of several addresses, it moves on to the next whenever one gives no answer or a 503.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
@@ -12,7 +14,8 @@ use crate::history::{Failure, Operation, Outcome};
 use crate::plan::{COMPONENT, PROPERTY};
 
 pub struct Http {
-    url: String,
+    urls: Vec<String>,
+    current: Cell<usize>,
     agent: Agent,
     timeout: Duration,
     view: RefCell<Option<String>>,
@@ -53,9 +56,10 @@ fn harmless((Failure::NotCommitted(code) | Failure::Unknown(code)): Failure) -> 
 }
 
 impl Http {
-    pub fn new(url: &str) -> Self {
+    pub fn new(urls: &str) -> Self {
         let agent = Agent::config_builder().proxy(None).http_status_as_error(false).build().into();
-        Self { url: url.into(), agent, timeout: Duration::from_secs(5), view: RefCell::default() }
+        let urls = urls.split(',').map(String::from).collect();
+        Self { urls, current: Cell::new(0), agent, timeout: Duration::from_secs(5), view: RefCell::default() }
     }
 
     pub fn send(
@@ -65,7 +69,7 @@ impl Http {
         header: Option<(&str, &str)>,
         body: &Value,
     ) -> Result<Answer, Failure> {
-        let request = Request::builder().method(method).uri(format!("{}{path}", self.url));
+        let request = Request::builder().method(method).uri(format!("{}{path}", self.urls[self.current.get()]));
         let request = header.into_iter().fold(request, |request, (name, value)| request.header(name, value));
         let text = if body.is_null() { String::new() } else { body.to_string() };
         let request = request.header("Content-Type", "application/json").body(text).expect("a malformed request");
@@ -75,6 +79,9 @@ impl Http {
             let body = serde_json::from_slice(&response.body_mut().read_to_vec()?).unwrap_or_default();
             Ok(Answer { status: response.status().as_u16(), body, entity_tag })
         });
+        if !answer.as_ref().is_ok_and(|answer| answer.status != 503) {
+            self.current.set((self.current.get() + 1) % self.urls.len());
+        }
         answer.map_err(|_| Failure::Unknown("no_answer".into()))
     }
 

@@ -1,4 +1,7 @@
 //! A node's sessions, and which of the hosts it reaches.
+//!
+//! A former primary takes sessions and commits nothing. Only a beat shows that in good time, so the
+//! session that beats chooses the host, and all others follow it.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
@@ -29,8 +32,10 @@ pub(crate) struct Database {
     name: String,
     /// A session that is given up on goes on at the server, where it must not wait for a lock for ever.
     lock_timeout: Duration,
-    /// The host that last took a session.
+    /// The host of every session.
     primary: AtomicUsize,
+    /// Where the next search for a host begins.
+    first_choice: AtomicUsize,
     outages: Arc<AtomicU64>,
     idle: Mutex<Vec<Pooled>>,
     /// Each session of the pool has a handle on this.
@@ -59,6 +64,7 @@ impl Database {
             name,
             lock_timeout,
             primary: AtomicUsize::new(0),
+            first_choice: AtomicUsize::new(0),
             outages: Arc::default(),
             idle: Mutex::default(),
             pooled_count: Arc::default(),
@@ -68,30 +74,42 @@ impl Database {
         }
     }
 
-    /// A session with the first host that takes writes, whose calls give up after `patience`.
-    pub fn connect(&self, patience: Duration) -> Result<Session> {
-        let (hosts, mut failures) = (self.url.hosts.iter().enumerate(), Vec::new());
-        for (index, (host, config)) in
-            hosts.cycle().skip(self.primary.load(Ordering::Relaxed)).take(self.url.hosts.len())
-        {
-            let watch = Watch::new(patience, self.outages.clone());
-            match Session::open(
-                config.clone().application_name(&self.name),
-                self.url.tls.clone(),
-                watch,
-                self.news.clone(),
-            ) {
+    /// A session with the first host that takes writes, which becomes that of all sessions. Its calls
+    /// give up after `patience`.
+    pub fn find_primary(&self, patience: Duration) -> Result<Session> {
+        let (first, mut failures) = (self.first_choice.load(Ordering::Relaxed), Vec::new());
+        for index in (first..self.url.hosts.len()).chain(0..first) {
+            match self.open(index, self.watch(patience)) {
                 Ok(mut session) => {
-                    self.primary.store(index, Ordering::Relaxed);
-                    return session
-                        .run(&format!("SET lock_timeout = {}", self.lock_timeout.as_millis()))
-                        .map(|()| session);
+                    self.first_choice.store(index, Ordering::Relaxed);
+                    if self.primary.swap(index, Ordering::SeqCst) != index {
+                        self.end_sessions();
+                        session.watch.renew();
+                    }
+                    return Ok(session);
                 }
-                Err(cause) => failures.push(format!("{host}: {cause}")),
+                Err(failure) => failures.push(failure),
             }
         }
         failures.sort();
         Err(unreachable(failures.join("; ")))
+    }
+
+    fn connect(&self, patience: Duration) -> Result<Session> {
+        // The watch comes first, so that a change of host meanwhile ends this session too.
+        let watch = self.watch(patience);
+        self.open(self.primary.load(Ordering::SeqCst), watch).map_err(unreachable)
+    }
+
+    fn watch(&self, patience: Duration) -> Watch {
+        Watch::new(patience, self.outages.clone())
+    }
+
+    fn open(&self, index: usize, watch: Watch) -> Result<Session, String> {
+        let (host, mut config) = self.url.hosts[index].clone();
+        config.application_name(&self.name);
+        let opened = Session::open(&config, self.lock_timeout, self.url.tls.clone(), watch, self.news.clone());
+        opened.map_err(|cause| format!("{host}: {cause}"))
     }
 
     pub fn dedicated(&self) -> Result<Dedicated> {
@@ -146,11 +164,15 @@ impl Database {
         if self.has_pooled() { Ok(()) } else { self.open_pooled().map(|own| self.idle.lock().push(own)) }
     }
 
-    /// Ends every session, and every call that waits in one. The next host is then tried first: this
-    /// one may be a former primary, which takes sessions and commits nothing.
-    pub fn abandon_sessions(&self) {
-        self.outages.fetch_add(1, Ordering::Relaxed);
+    /// Ends every session, and every call that waits in one.
+    fn end_sessions(&self) {
+        self.outages.fetch_add(1, Ordering::SeqCst);
         self.idle.lock().clear();
-        self.primary.store((self.primary.load(Ordering::Relaxed) + 1) % self.url.hosts.len(), Ordering::Relaxed);
+    }
+
+    /// Ends every session, and has the next search try this host last.
+    pub fn abandon_sessions(&self) {
+        self.end_sessions();
+        self.first_choice.store((self.primary.load(Ordering::SeqCst) + 1) % self.url.hosts.len(), Ordering::Relaxed);
     }
 }

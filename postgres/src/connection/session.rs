@@ -97,7 +97,12 @@ pub(super) struct Watch {
 
 impl Watch {
     pub fn new(patience: Duration, outages: Arc<AtomicU64>) -> Self {
-        Self { patience, outages_before: outages.load(Ordering::Relaxed), outages, has_skipped_standby: Arc::default() }
+        Self { patience, outages_before: outages.load(Ordering::SeqCst), outages, has_skipped_standby: Arc::default() }
+    }
+
+    /// Keeps its session, although the others have been ended.
+    pub fn renew(&mut self) {
+        self.outages_before = self.outages.load(Ordering::SeqCst);
     }
 
     pub fn is_current(&self) -> bool {
@@ -130,6 +135,7 @@ impl Session {
     /// `news` hears of notifications, while a call or [`await_news`](Self::await_news) runs.
     pub(super) fn open(
         config: &Config,
+        lock_timeout: Duration,
         tls: MakeRustlsConnect,
         watch: Watch,
         news: Arc<Notify>,
@@ -150,7 +156,10 @@ impl Session {
                     }
                 }
             });
-            client.batch_execute(SETTINGS).await.map(|()| client)
+            client
+                .batch_execute(&format!("{SETTINGS}; SET lock_timeout = {}", lock_timeout.as_millis()))
+                .await
+                .map(|()| client)
         };
         let patience = config.get_connect_timeout().copied().unwrap_or(watch.patience);
         let client = runtime.block_on(async { timeout(patience, connect).await });

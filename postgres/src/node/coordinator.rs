@@ -60,7 +60,7 @@ impl Coordinator {
     }
 
     fn connect(&self) -> Result<Session> {
-        let mut session = self.member.database.connect(self.member.timings.beat_patience)?;
+        let mut session = self.member.database.find_primary(self.member.timings.beat_patience)?;
         roll::listen(&mut session).map(|()| session)
     }
 

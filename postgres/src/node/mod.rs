@@ -180,7 +180,7 @@ impl Node {
             Arc::new(cluster::Membership(member.clone()))
         })?;
         let member = made.ok_or_else(stopping)?;
-        let prepared = member.database.connect(MIGRATION_PATIENCE).and_then(|mut session| {
+        let prepared = member.database.find_primary(MIGRATION_PATIENCE).and_then(|mut session| {
             schema::check_settings(&mut session)?;
             schema::migrate(&mut session)
         });

@@ -22,8 +22,6 @@ pub enum Place {
 }
 
 impl Place {
-    pub const ALL: [Self; 3] = [Self::Server, Self::Relay, Self::Chain];
-
     pub fn name(self) -> &'static str {
         match self {
             Self::Server => "server",

@@ -3,9 +3,13 @@
 #![cfg(unix)]
 
 mod forwarding;
+mod manual;
 mod moves;
+mod restarts;
 #[allow(dead_code, reason = "only its processes and its bare HTTP are needed here")]
 #[path = "../operations/support.rs"]
 mod served;
+mod standby;
 mod status;
 mod support;
+mod takeovers;

@@ -147,6 +147,16 @@ impl Cluster {
         Self { nodes: store_links.each_ref().map(start), store_links }
     }
 
+    /// All addresses, as a client takes them.
+    pub fn urls(&self) -> String {
+        self.nodes.each_ref().map(Node::url).join(",")
+    }
+
+    /// A client with all addresses, and the token `root`.
+    pub fn client(&self) -> Client {
+        Client::builder(&self.urls()).token(secret("root")).connect().unwrap()
+    }
+
     /// The index of the component's owner, once the node `asked` knows of one.
     pub fn owner(&self, component: &str, asked: usize) -> usize {
         wait_for("the component has an owner", || {

@@ -8,7 +8,7 @@ use std::process::Command;
 use flecc::blocking::Client;
 use flecc::{ErrorKind, Mode, PropertySet, StaticConflict};
 
-use crate::support::{Served, configured, log, morning, secret, serve};
+use crate::support::{Served, configured, examples, log, morning, secret, serve};
 use crate::tls::certify;
 
 #[track_caller]
@@ -16,10 +16,6 @@ fn failure(folder: &Path, command: &mut Command) -> String {
     // A file where the data folder should be, so that it ends even if the mistake is not noticed.
     assert_eq!(command.args(["--data-dir", "flecc.toml"]).output().unwrap().status.code(), Some(1));
     log(folder)
-}
-
-fn examples(page: &str) -> String {
-    page.split("```toml").skip(1).map(|rest| rest.split_once("```").unwrap().0).collect()
 }
 
 fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {

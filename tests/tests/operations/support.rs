@@ -95,6 +95,11 @@ pub fn configured(text: impl AsRef<[u8]>) -> tempfile::TempDir {
     folder
 }
 
+/// The settings that a page of the docs shows.
+pub fn examples(page: &str) -> String {
+    page.split("```toml").skip(1).map(|rest| rest.split_once("```").unwrap().0).collect()
+}
+
 pub fn log(folder: &Path) -> String {
     fs::read_to_string(folder.join("log")).unwrap()
 }

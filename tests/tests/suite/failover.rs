@@ -1,7 +1,7 @@
 //! Clients with several addresses, and connections that end in good order.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread;
 
 use flecc::blocking::Client;
@@ -10,7 +10,7 @@ use flecc_directory::Directory;
 use flecc_http::Server;
 use flecc_protocol::message::{ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
-use flecc_tests::{Direction, PATIENCE, Proxy, Site, StoreKind, eventually};
+use flecc_tests::{Direction, PATIENCE, Proxy, Site, StoreKind, eventually, tally, under_load};
 use parking_lot::Mutex;
 
 use crate::support::*;
@@ -138,48 +138,6 @@ fn a_property_that_was_declared_while_the_link_was_down_can_be_taken_on() {
     view.set_properties(wider).unwrap();
 }
 
-/// Adds two to tally 0 in one of several ways, and makes every other kind of call on the way.
-fn use_everything(client: &Client, turn: i64) -> flecc::Result<()> {
-    client.define(BANK, spec().operation("add", "item = (item ?? 0) + args; item"))?;
-    client.conflicts(BANK)?;
-    let builder = match turn % 4 {
-        0 => tallies(client),
-        1 => tallies(client).commit(Commit::Deferred),
-        2 => tallies(client).mode(Mode::Weak),
-        _ => tallies(client).mode(Mode::Weak).capacity(2),
-    };
-    let view: Balances = builder.open_map()?;
-    view.update(0, increment)?;
-    view.get_many(1..3)?;
-    view.call::<i64>("add", 0, 1)?;
-    view.pull()?;
-    view.set_properties(PropertySet::of(TALLIES, 0..=9))?;
-    view.push()?;
-    view.set_mode(if turn % 4 < 2 { Mode::Weak } else { Mode::Strong })?;
-    view.get(&0)?;
-    view.close()
-}
-
-/// Has threads use everything while `disturb` runs, and returns what tally 0 must be. `disturb` is
-/// told whether they have made so many turns.
-fn under_load(clients: &[Client], disturb: impl FnOnce(&dyn Fn(i64) -> bool) + Send) -> i64 {
-    let (turns, done) = (&AtomicI64::new(0), &AtomicBool::new(false));
-    thread::scope(|threads| {
-        for (client, first) in clients.iter().chain(clients).zip(0..) {
-            threads.spawn(move || {
-                for turn in (first..).take_while(|_| !done.load(SeqCst)) {
-                    use_everything(client, turn).unwrap();
-                    turns.fetch_add(1, SeqCst);
-                }
-            });
-        }
-        let disturbed = threads.spawn(|| disturb(&|wanted| turns.load(SeqCst) >= wanted)).join();
-        done.store(true, SeqCst);
-        disturbed.unwrap();
-    });
-    2 * turns.load(SeqCst)
-}
-
 /// A directory behind a node that can part the connections that it forwards.
 #[derive(Clone)]
 struct Forwarder {
@@ -216,7 +174,7 @@ fn no_call_fails_and_no_update_is_lost_or_doubled_while_connections_part() {
     let site = bank_with(|settings| (settings.lease, settings.recall_deadline) = (PATIENCE, PATIENCE));
     let node = Forwarder { directory: site.directory.clone(), open: Arc::default() };
     let clients = [(); 3].map(|()| Client::embedded(&node).unwrap());
-    let expected = under_load(&clients, |has_made| {
+    let [expected] = under_load(&clients, ["shop"], |turns| {
         let mut polls = 0;
         eventually("the clients carry on", || {
             polls += 1;
@@ -224,10 +182,10 @@ fn no_call_fails_and_no_update_is_lost_or_doubled_while_connections_part() {
                 let begun: Vec<_> = node.open.lock().extract_if(.., |own| own.has_begun.load(SeqCst)).collect();
                 begun.iter().for_each(|connection| connection.send(vec![ToDirectory::Part]));
             }
-            polls > 400 && has_made(40)
+            polls > 400 && turns() >= 40
         });
     });
-    assert_eq!(entries(&map(tallies(&site.embedded()))), [(0, expected)]);
+    assert_eq!(tally(&site.embedded(), "shop"), expected);
 }
 
 #[test]
@@ -238,9 +196,9 @@ fn no_call_fails_and_no_update_is_lost_or_doubled_while_the_directory_is_handed_
     let nodes = nodes::<3>(&sites[0]);
     nodes[1..].iter().for_each(Proxy::cut);
     let clients = [(); 3].map(|()| Client::connect(&list(&nodes)).unwrap());
-    let expected = under_load(&clients, |has_made| {
-        for (handover, turns) in (0..5).zip((8..).step_by(8)) {
-            eventually("the clients carry on", || has_made(turns));
+    let [expected] = under_load(&clients, ["shop"], |turns| {
+        for (handover, wanted) in (0..5).zip((8..).step_by(8)) {
+            eventually("the clients carry on", || turns() >= wanted);
             sites[handover].directory.shutdown();
             sites.push(open());
             let next = &nodes[(handover + 1) % nodes.len()];
@@ -248,5 +206,5 @@ fn no_call_fails_and_no_update_is_lost_or_doubled_while_the_directory_is_handed_
             next.resume();
         }
     });
-    assert_eq!(entries(&map(tallies(&sites[5].embedded()))), [(0, expected)]);
+    assert_eq!(tally(&sites[5].embedded(), "shop"), expected);
 }

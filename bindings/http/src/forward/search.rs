@@ -39,7 +39,11 @@ impl<'a> Search<'a> {
 
     /// Notes that the node at `url` has done nothing.
     pub fn missed(&mut self, url: Arc<str>, failure: Error) {
-        (self.resting, self.last_failure) = (Some(url), Some(failure));
+        self.resting = Some(url);
+        // An attempt that the deadline has cut short would hide the cause of the earlier ones.
+        if self.last_failure.is_none() || Instant::now() < self.deadline {
+            self.last_failure = Some(failure);
+        }
     }
 
     /// Fails, with a kind that says that nothing was done, once there is no point in waiting.

@@ -33,7 +33,9 @@ fn a_flag_for_either_store_beats_the_files_and_a_node_says_where_it_is() {
     let file = format!("store = '{url}'\nadvertise = 'http://127.0.0.1:1/'");
     while_serving(&mut configured(folder, &file, &[]), |_| assert_eq!(nodes(), "http://127.0.0.1:1"));
     let mut command = configured(folder, &file, &[]);
-    while_serving(command.env("FLECC_ADVERTISE", "https://[::1]:1"), |_| assert_eq!(nodes(), "https://[::1]:1"));
+    while_serving(command.env("FLECC_ADVERTISE", "https://127.0.0.1:2"), |_| {
+        assert_eq!(nodes(), "https://127.0.0.1:2")
+    });
     assert_eq!(fs::read_dir(folder).unwrap().count(), 1, "a node makes no data folder");
 
     while_serving(&mut configured(folder, &file, &["--data-dir", "data"]), |_| assert_eq!(nodes(), ""));

@@ -1,4 +1,4 @@
-//! Owners that freeze or die.
+//! Owners that freeze, lose the database or die.
 
 use std::time::Duration;
 
@@ -44,6 +44,24 @@ fn a_frozen_owner_that_wakes_answers_nothing_with_old_data() {
     weak.pull().unwrap();
     assert_eq!((strong.get(&7), weak.get(&7)), (Ok(Some(2)), Ok(Some(2))));
     assert_eq!(settled(&http, &read, "").json()["value"], 2);
+}
+
+/// With nothing to write, it meets no failure that would stop it before its lease does.
+#[test]
+fn an_idle_owner_that_loses_the_database_lets_no_reader_outlast_it() {
+    let cluster = Cluster::start_with(LEASE, AIRLINE);
+    let owner = cluster.owner("airline", 0);
+    let strong = flight(&cluster.nodes[owner].client("root"), Mode::Strong);
+    strong.insert(7, 1).unwrap();
+    assert_eq!(strong.get(&7), Ok(Some(1)));
+
+    // A write that another node passed on would be such a failure.
+    cluster.nodes[owner].back.cut();
+    cluster.store_links[owner].cut();
+    assert_eq!(settled(&cluster.nodes[(owner + 1) % 3].http(), &format!("PUT {FLIGHTS}/7"), "2").status, 200);
+    assert!(strong.with_timeout(Duration::from_millis(500)).get(&7).unwrap_err().is_retryable());
+    cluster.store_links[owner].resume();
+    assert_eq!(strong.get(&7), Ok(Some(2)));
 }
 
 #[test]

@@ -83,8 +83,12 @@ impl Client {
         Self { shared: Arc::new(Shared { connector, drivers: Mutex::default(), runtime }) }
     }
 
-    /// Creates a component in the directory's built-in store. It is safe to repeat, and may add
-    /// properties or change merge policies and the static map.
+    /// Creates a component in the directory's built-in store, or changes its declaration. It is safe to repeat,
+    /// also after a timeout. A property can be added, but neither removed nor given another key type.
+    ///
+    /// A declaration that lacks a property, and asks for nothing that is not in force, is taken for an older one and
+    /// changes nothing. Any other replaces the policies, operations, links and static map: an older instance with the
+    /// same properties silently removes a newer one's operations.
     pub async fn define(&self, component: &str, spec: ComponentSpec) -> Result<()> {
         self.ask(Question::Define(component.into(), spec), Absence::IsOutwaited).await.map(drop)
     }

@@ -42,10 +42,9 @@ pub use client::Client;
 pub use config::{Commit, TriggerKind, Triggers, Variable, Variables};
 pub use connect::ClientBuilder;
 pub use control::ViewControl;
-pub use flecc_protocol::message::Mode;
 pub use flecc_protocol::{
     Address, Change, ComponentSpec, ConflictMatrices, Domain, Error, ErrorKind, HookError, Image, Item, Key, KeyType,
-    Link, MergePolicy, Name, OperationSpec, Prefetch, PropertySet, PropertySpec, Result, StaticConflict, Value,
+    Link, MergePolicy, Mode, Name, OperationSpec, Prefetch, PropertySet, PropertySpec, Result, StaticConflict, Value,
     Versioned,
 };
 pub use hooks::Hooks;

@@ -1,4 +1,8 @@
 //! The `flecc` command: the server's configuration and wiring, and the commands that talk to one.
+//!
+//! This library serves the `flecc` command, and has no stable API.
+
+#![doc(hidden)]
 
 mod cells;
 mod commands;

@@ -22,20 +22,20 @@ mod settings;
 #[allow(missing_docs, reason = "it is public only for simulation")]
 pub mod store;
 
-pub use flecc_protocol::message::{Mode, PushId};
 pub use flecc_protocol::{
     Address, ComponentSpec, ConflictMatrices, Domain, Error, ErrorKind, HookError, Image, Item, Key, KeyType, Limits,
-    Link, MergePolicy, Name, OperationSpec, PropertySet, PropertySpec, Result, StaticConflict, Value,
+    Link, MergePolicy, Mode, Name, OperationSpec, PropertySet, PropertySpec, PushId, Result, StaticConflict, Value,
 };
 pub use hosted::{Component, Group, MergeError, MergeItem, Owner};
+#[doc(hidden)]
 pub use machine::{ViewListing, ViewReport};
 #[doc(hidden)]
 pub use runtime::cluster;
-pub use runtime::{ComponentReport, Directory, Statistics};
 #[doc(hidden)]
 pub use runtime::{
-    FarLink, Inlet, Latencies, Look, Machine, Measurements, Principal, Restricted, Survey, Timed, Upstream,
+    Above, FarLink, Inlet, Latencies, Look, Machine, Measurements, Principal, Restricted, Survey, Timed,
 };
+pub use runtime::{ComponentReport, Directory, Statistics};
 pub use settings::Settings;
 
 #[cfg(doctest)]

@@ -15,6 +15,10 @@
 //! assert_eq!(report.points[0].get("shop", Measure::LatencyMeanMs).unwrap().mean, 40.0);
 //! # Ok::<(), flecc_planner::Error>(())
 //! ```
+//!
+//! This library serves the `flecc` command, and has no stable API.
+
+#![doc(hidden)]
 
 mod data;
 mod error;

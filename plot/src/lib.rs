@@ -11,6 +11,10 @@
 //! assert!(svg.starts_with("<svg"));
 //! # Ok::<(), flecc_plot::Error>(())
 //! ```
+//!
+//! This library serves Flecc's own tools, and has no stable API.
+
+#![doc(hidden)]
 
 mod axis;
 mod draw;

@@ -100,6 +100,7 @@ impl Item {
 
 /// A view's change to one item.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Encode, Decode)]
+#[non_exhaustive]
 pub struct Change {
     /// Which item changes.
     #[n(0)]
@@ -113,7 +114,14 @@ pub struct Change {
 }
 
 impl Change {
+    #[doc(hidden)]
+    #[inline]
+    pub fn new(address: Address, base: Option<Versioned>, value: Option<Value>) -> Self {
+        Self { address, base, value }
+    }
+
     /// Roughly its size on the wire and in memory, for the limits.
+    #[doc(hidden)]
     #[inline]
     pub fn bytes(&self) -> usize {
         bytes_of(&self.address, self.base.iter().map(|base| &base.value).chain(&self.value))

@@ -17,28 +17,44 @@ mod operation;
 mod property_set;
 mod reentry;
 mod rights;
+mod schema;
 mod spec;
 mod time;
 mod value;
 
 #[doc(hidden)]
 pub mod inspect;
+#[doc(hidden)]
 pub mod message;
+#[doc(hidden)]
 pub mod script;
+#[doc(hidden)]
 pub mod transport;
+#[doc(hidden)]
 pub mod wire;
 
-pub use address_map::AddressMap;
-pub use domain::{Bound, Domain};
-pub use error::{Error, ErrorKind, HookError, Result, guard_hook};
+pub use domain::Domain;
+pub use error::{Error, ErrorKind, HookError, Result};
 pub use item::{Address, Change, Image, Item, Versioned};
 pub use key::{Key, KeyType, Name};
 pub use limits::Limits;
-pub use links::{Link, Prefetch, Walk};
-pub use operation::{Invocation, OperationSpec};
+pub use links::{Link, Prefetch};
+#[doc(inline)]
+pub use message::{Mode, PushId};
+pub use operation::OperationSpec;
 pub use property_set::PropertySet;
-pub use reentry::Inside;
 pub use rights::{Level, Rights};
-pub use spec::{ComponentSpec, ConflictMatrices, MergePolicy, PropertySpec, Schema, StaticConflict};
-pub use time::Time;
+pub use spec::{ComponentSpec, ConflictMatrices, MergePolicy, PropertySpec, StaticConflict};
 pub use value::Value;
+
+#[doc(hidden)]
+pub use self::{
+    address_map::AddressMap,
+    domain::Bound,
+    error::guard_hook,
+    links::Walk,
+    operation::Invocation,
+    reentry::Inside,
+    schema::Schema,
+    time::{Time, milliseconds},
+};

@@ -33,12 +33,15 @@ pub struct Link {
 #[non_exhaustive]
 pub struct Prefetch {
     /// The most links between the missed item and one that comes with it.
+    #[doc(hidden)]
     #[n(0)]
     pub depth: u32,
     /// The most linked items that are looked at. Those that the view has already count too.
+    #[doc(hidden)]
     #[n(1)]
     pub items: usize,
     /// About the most bytes of them.
+    #[doc(hidden)]
     #[n(2)]
     pub bytes: usize,
 }

@@ -45,9 +45,7 @@ impl Display for Level {
 /// ```
 /// # use flecc_protocol::{Level, PropertySet, Rights};
 /// let agent = Rights::new(Level::Write).within(PropertySet::of("flights", 1..=99));
-/// assert!(agent.check_set(Level::Read, &PropertySet::item("flights", 7)).is_ok());
-/// assert!(agent.check_set(Level::Read, &PropertySet::item("flights", 100)).is_err());
-/// assert!(agent.check(Level::Admin).is_err());
+/// assert_eq!(agent.level(), Level::Write);
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Rights {
@@ -79,6 +77,7 @@ impl Rights {
     }
 
     /// Fails with `Forbidden` if the level is below `needed`.
+    #[doc(hidden)]
     pub fn check(&self, needed: Level) -> Result<()> {
         if self.level < needed {
             return Err(forbidden(format!("this needs {needed} rights, and the token has {} rights", self.level)));
@@ -87,6 +86,7 @@ impl Rights {
     }
 
     /// Fails with `Forbidden` unless the rights reach every item, as what spans the component needs.
+    #[doc(hidden)]
     pub fn check_unconfined(&self) -> Result<()> {
         match self.confinement {
             None => Ok(()),
@@ -95,6 +95,7 @@ impl Rights {
     }
 
     /// Fails with `Forbidden` unless the rights allow `needed` on every item of `set`.
+    #[doc(hidden)]
     pub fn check_set(&self, needed: Level, set: &PropertySet) -> Result<()> {
         self.check(needed)?;
         match self.confinement() {
@@ -104,6 +105,7 @@ impl Rights {
     }
 
     /// Fails with `Forbidden` unless the rights allow `needed` on this item.
+    #[doc(hidden)]
     pub fn check_item(&self, needed: Level, address: &Address) -> Result<()> {
         self.check(needed)?;
         match self.confinement() {
@@ -114,6 +116,7 @@ impl Rights {
 
     /// The part of `set` that the rights reach.
     #[must_use]
+    #[doc(hidden)]
     pub fn narrow(&self, set: &PropertySet) -> PropertySet {
         self.confinement().map_or_else(|| set.clone(), |own| set.intersection(own))
     }

@@ -4,9 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use minicbor::{Decode, Encode};
 
-use crate::{
-    Address, Domain, Error, ErrorKind, Key, KeyType, Limits, Link, Name, OperationSpec, PropertySet, Result, Value,
-};
+use crate::{Error, ErrorKind, KeyType, Limits, Link, Name, OperationSpec, Result, Schema};
 
 /// How the built-in store combines a change with an item's current value.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
@@ -84,6 +82,10 @@ pub struct ComponentSpec {
 }
 
 impl ComponentSpec {
+    /// How the names of Flecc's own views start.
+    #[doc(hidden)]
+    pub const RESERVED_PREFIX: &str = "flecc:";
+
     /// A declaration with no property yet.
     pub fn new() -> Self {
         Self::default()
@@ -194,6 +196,21 @@ impl ComponentSpec {
         }
     }
 
+    /// Whether declaring this leaves `current` as it is. Either they are the same, or this is an older
+    /// one: `current` has more properties, and all that this declares.
+    #[doc(hidden)]
+    pub fn is_met_by(&self, current: &Self) -> bool {
+        fn within<K: Ord, V: PartialEq>(own: &BTreeMap<K, V>, other: &BTreeMap<K, V>) -> bool {
+            own.iter().all(|(key, value)| other.get(key) == Some(value))
+        }
+        let is_older = (1..current.properties.len()).contains(&self.properties.len())
+            && within(&self.properties, &current.properties)
+            && within(&self.operations, &current.operations)
+            && within(&self.static_map, &current.static_map)
+            && self.links.is_subset(&current.links);
+        is_older || self == current
+    }
+
     /// Checks all but the scripts, and that the declaration may replace `earlier`.
     #[doc(hidden)]
     pub fn check(&self, earlier: Option<&Self>, limits: &Limits) -> Result<()> {
@@ -211,6 +228,9 @@ impl ComponentSpec {
         }
         for (a, b, _) in self.static_conflicts() {
             [a, b].into_iter().try_for_each(|name| limits.check_name("a view name in the static map", name))?;
+            if let Some(name) = [a, b].into_iter().find(|name| name.starts_with(Self::RESERVED_PREFIX)) {
+                return invalid(format!("static_conflicts: the name {name:?} is the server's own"));
+            }
             if a > b {
                 return invalid(format!("the static map's pair {a:?}, {b:?} is out of order"));
             }
@@ -232,89 +252,13 @@ fn ordered(a: Name, b: Name) -> (Name, Name) {
     if a <= b { (a, b) } else { (b, a) }
 }
 
-/// What both managers check input against.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
-pub struct Schema {
-    /// The declared properties.
-    #[n(0)]
-    pub key_types: BTreeMap<Name, KeyType>,
-    /// The directory's limits.
-    #[n(1)]
-    pub limits: Limits,
-    /// The properties whose policy is [`MergePolicy::Fields`].
-    #[n(2)]
-    pub merged_by_fields: BTreeSet<Name>,
-    /// Whether the client's token cannot write, so that a write can fail before it is made.
-    #[n(3)]
-    pub read_only: bool,
-}
-
-impl Schema {
-    /// What an item is after writing `new` over `old`. Where the policy merges by field, a view may
-    /// keep only some fields, and those that it leaves out are unchanged.
-    pub fn written(&self, property: &str, old: Option<&Value>, new: Option<Value>) -> Option<Value> {
-        let old = old.filter(|_| self.merged_by_fields.contains(property));
-        new.map(|new| old.and_then(|old| old.with_fields_of(&new)).unwrap_or(new))
-    }
-
-    /// Every item that the component can have.
-    pub fn everything(&self) -> PropertySet {
-        self.key_types.keys().fold(PropertySet::new(), |set, name| set.with(name, ..))
-    }
-
-    /// Checks names, key types, intervals and size.
-    pub fn check_set(&self, set: &PropertySet) -> Result<()> {
-        self.limits.check_property_set(set)?;
-        set.iter().try_for_each(|(name, domain)| self.check_domain(name, domain))
-    }
-
-    /// Checks one property's name, key type and intervals.
-    pub fn check_domain(&self, name: &Name, domain: &Domain) -> Result<()> {
-        self.key_type(name)?;
-        domain.check().map_err(|error| Error::new(error.kind(), format!("property {name:?}: {error}")))?;
-        // A domain's keys are all of one type, so its first range speaks for the rest.
-        let Some(range) = domain.ranges().first() else { return Ok(()) };
-        let key = range.start.key().cloned().or_else(|| Domain::ends(range).1);
-        let key = key.or_else(|| range.end.key().cloned());
-        key.map_or(Ok(()), |key| self.check_key_type(name, &key))
-    }
-
-    /// Checks the property, and the key's type and size.
-    pub fn check_address(&self, address: &Address) -> Result<()> {
-        self.limits.check_key(address)?;
-        self.check_key_type(&address.property, &address.key)
-    }
-
-    /// The type of a property's keys, or an error that lists the declared properties.
-    pub fn key_type(&self, property: &str) -> Result<KeyType> {
-        self.key_types.get(property).copied().ok_or_else(|| {
-            let declared: Vec<_> = self.key_types.keys().collect();
-            Error::new(
-                ErrorKind::UnknownProperty,
-                format!("unknown property {property:?}: the component declares {declared:?}"),
-            )
-        })
-    }
-
-    fn check_key_type(&self, property: &str, key: &Key) -> Result<()> {
-        match self.key_type(property)? {
-            declared if declared == key.key_type() => Ok(()),
-            declared => {
-                let message =
-                    format!("property {property:?} has {declared} keys, but {key} is of type {}", key.key_type());
-                Err(Error::new(ErrorKind::WrongKeyType, message))
-            }
-        }
-    }
-}
-
-/// Who conflicts with whom. Rows and columns follow `views`; the diagonal is `Never` and `false`.
+/// Who conflicts with whom. Rows and columns follow `names`; the diagonal is `Never` and `false`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
 #[non_exhaustive]
 pub struct ConflictMatrices {
     /// The names of the open views, oldest first.
     #[n(0)]
-    pub views: Vec<Name>,
+    pub names: Vec<Name>,
     /// The static map.
     #[n(1)]
     pub static_map: Vec<Vec<StaticConflict>>,

@@ -35,6 +35,11 @@ impl Time {
     }
 }
 
+/// A duration in whole milliseconds, or the most that fit.
+pub fn milliseconds(duration: Duration) -> u64 {
+    u64::try_from(duration.as_millis()).unwrap_or(u64::MAX)
+}
+
 impl Add<Duration> for Time {
     type Output = Self;
 

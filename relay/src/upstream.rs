@@ -81,7 +81,7 @@ struct Connected {
     shared: Arc<Shared>,
 }
 
-impl flecc_directory::Upstream for Connected {
+impl flecc_directory::Above for Connected {
     fn url(&self) -> &str {
         &self.url
     }

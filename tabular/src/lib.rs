@@ -13,6 +13,10 @@
 //! assert_eq!((row.line(), row.integer(seats)?), (4, 149));
 //! # Ok::<(), flecc_tabular::Error>(())
 //! ```
+//!
+//! This library serves the `flecc` command, and has no stable API.
+
+#![doc(hidden)]
 
 mod error;
 mod header;

@@ -30,13 +30,13 @@ const FAMILIES: &[(&str, &str, &[Series<Measurements>])] = &[
             (Some(("mode", "weak")), |own| own.census.weak_views as u64),
         ],
     ),
-    ("flecc_clients", "Clients connected to the component.", &[(None, |own| own.statistics.connections)]),
+    ("flecc_clients", "Clients connected to the component.", &[(None, |own| own.statistics.clients)]),
     ("flecc_waiting_requests", "Requests in the queue.", &[(None, |own| own.census.waiters as u64)]),
     ("flecc_waits_total", "Requests that had to queue.", &[(None, |own| own.waits)]),
     ("flecc_grants_total", "Grants given.", &[(None, |own| own.statistics.grants)]),
     ("flecc_recalls_total", "Recalls sent.", &[(None, |own| own.statistics.recalls)]),
     ("flecc_pulls_total", "Pulls answered.", &[(None, |own| own.statistics.pulls)]),
-    ("flecc_items_sent_total", "Items sent with pulls and grants.", &[(None, |own| own.statistics.items_out)]),
+    ("flecc_items_sent_total", "Items sent with pulls and grants.", &[(None, |own| own.statistics.items_sent)]),
     ("flecc_commits_total", "Pushes committed.", &[(None, |own| own.statistics.commits)]),
     ("flecc_rejections_total", "Pushes that failed.", &[(None, |own| own.statistics.rejections)]),
     ("flecc_renewals_total", "Lease renewals received.", &[(None, |own| own.statistics.renewals)]),
@@ -55,7 +55,7 @@ const FAR_FAMILIES: &[(&str, &str, &[Series<FarLink>])] = &[
     ("flecc_upstream_connected", "1 while the relay has a lease from above.", &[(None, |own| own.is_connected.into())]),
     ("flecc_upstream_connections_total", "Attempts to connect above.", &[(None, |own| own.connections)]),
     (
-        "flecc_upstream_calls_total",
+        "flecc_upstream_requests_total",
         "Requests sent above.",
         &[
             (Some(("request", "pull")), |own| own.calls[Timed::Pull as usize]),
@@ -64,7 +64,7 @@ const FAR_FAMILIES: &[(&str, &str, &[Series<FarLink>])] = &[
         ],
     ),
     ("flecc_upstream_recalls_total", "Recalls received from above.", &[(None, |own| own.traffic.recalls)]),
-    ("flecc_upstream_items_total", "Items received with pulls and grants.", &[(None, |own| own.traffic.items_out)]),
+    ("flecc_upstream_items_total", "Items received with pulls and grants.", &[(None, |own| own.traffic.items_sent)]),
     ("flecc_upstream_renewals_total", "Lease renewals sent above.", &[(None, |own| own.traffic.renewals)]),
     (
         "flecc_upstream_messages_total",

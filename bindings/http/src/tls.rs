@@ -41,6 +41,7 @@ impl Tls {
 
     /// Has a node trust the authorities in this PEM file when it connects to the other nodes. It always
     /// trusts the system's roots and its own chain, so nodes that share one certificate need none.
+    #[doc(hidden)]
     pub fn trust_file(mut self, path: impl AsRef<Path>) -> Result<Self> {
         let (what, path) = ("CA file", path.as_ref());
         for root in certificates(what, path)? {

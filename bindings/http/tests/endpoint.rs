@@ -111,7 +111,7 @@ impl Peer {
     /// Stores this many items of a megabyte each.
     fn load(&mut self, items: i64) {
         let value = Value::encode(&"x".repeat(1 << 20)).unwrap();
-        let change = |key| Change { address: Address::new("stock", key), base: None, value: Some(value.clone()) };
+        let change = |key| Change::new(Address::new("stock", key), None, Some(value.clone()));
         let changes = (0..items).map(change).collect();
         let push = Push {
             sequence: 1,
@@ -176,7 +176,7 @@ fn a_peer_that_does_not_read_is_cut() {
     let mut peer = Peer::with_view(&server);
     peer.load(1);
     peer.pull(64);
-    eventually(|| directory.statistics().connections == 0);
+    eventually(|| directory.statistics().clients == 0);
     let mut bytes = 0;
     while let Ok(message) = peer.socket.read() {
         bytes += message.len();
@@ -227,9 +227,9 @@ fn a_socket_that_never_says_hello_is_dropped() {
 fn a_closed_socket_ends_its_connection() {
     let (directory, server) = serve(|_| {});
     let peer = Peer::with_view(&server);
-    assert_eq!(directory.statistics().connections, 1);
+    assert_eq!(directory.statistics().clients, 1);
     drop(peer);
-    eventually(|| directory.statistics().connections == 0);
+    eventually(|| directory.statistics().clients == 0);
 }
 
 #[test]

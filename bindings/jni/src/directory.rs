@@ -71,8 +71,8 @@ pub fn listen(directory: u64, arguments: &mut Reader) -> Result<Reply> {
 pub fn statistics(directory: u64, _: &mut Reader) -> Result<Reply> {
     let totals = handles::get::<Directory>(directory)?.statistics();
     done((
-        (totals.connections, totals.messages_in, totals.messages_out, totals.renewals),
-        (totals.grants, totals.recalls, totals.pulls, totals.items_out),
+        (totals.clients, totals.messages_in, totals.messages_out, totals.renewals),
+        (totals.grants, totals.recalls, totals.pulls, totals.items_sent),
         (totals.commits, totals.rejections),
     ))
 }

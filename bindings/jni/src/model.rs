@@ -166,7 +166,7 @@ encode! {
     Change => |change| (base_of(change), Item::new(change.address.clone(), 0, change.value.clone())),
     Rejection => |rejection| (&rejection.error, &rejection.changes),
     StaticConflict => |entry| (*entry as u8),
-    ConflictMatrices => |matrices| (&matrices.views, &matrices.static_map, &matrices.effective),
+    ConflictMatrices => |matrices| (&matrices.names, &matrices.static_map, &matrices.effective),
     Status => |status| (
         (status.mode == Mode::Weak, status.commit == Commit::Deferred, &*status.properties),
         (status.connected, status.pending, status.unseen),

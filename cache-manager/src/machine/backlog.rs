@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use flecc_protocol::message::Resent;
-use flecc_protocol::{Address, Change, PropertySet, Time, Value};
+use flecc_protocol::{Address, Change, PropertySet, Time, Value, milliseconds};
 
 use super::{CallId, Scope};
 
@@ -29,7 +29,7 @@ pub(super) struct Departure {
 
 impl Departure {
     pub fn resent(self, now: Time) -> Resent {
-        Resent { epoch: self.epoch, age_ms: u64::try_from((now - self.at).as_millis()).unwrap_or(u64::MAX) }
+        Resent { epoch: self.epoch, age_ms: milliseconds(now - self.at) }
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use flecc_protocol::message::{Delta, Fetch, FromView, RequestId, Tolerance};
-use flecc_protocol::{Error, PropertySet, Result, Time};
+use flecc_protocol::{Error, PropertySet, Result, Time, milliseconds};
 
 use super::link::{Link, less_drift};
 use super::view::View;
@@ -133,7 +133,7 @@ impl View {
             bound.map(|bound| less_drift(less_drift(bound))).into_iter().chain(self.pulls.demanded_at.map(since)).min();
         let most = most.unwrap_or(Duration::MAX);
         let usual = bound.map_or(self.pulls.opened_at.map(since).unwrap_or_default(), |bound| bound / 2).min(most);
-        let [usual_ms, most_ms] = [usual, most].map(|span| u64::try_from(span.as_millis()).unwrap_or(u64::MAX));
+        let [usual_ms, most_ms] = [usual, most].map(milliseconds);
         Tolerance { usual_ms, most_ms }.at(now)
     }
 

@@ -384,7 +384,7 @@ impl Replica {
                 ));
             }
             value.iter().try_for_each(|value| schema.limits.check_value(&address, value))?;
-            edits.changes.push(Change { address, base, value });
+            edits.changes.push(Change::new(address, base, value));
         }
         Ok(edits)
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use flecc_protocol::message::Mode;
-use flecc_protocol::{Error, ErrorKind, Limits, Result, Time, script};
+use flecc_protocol::{Error, ErrorKind, Limits, Result, Time, milliseconds, script};
 use rhai::{AST, Dynamic, Engine, EvalAltResult, Scope};
 
 use crate::config::Scalar;
@@ -256,7 +256,7 @@ impl TriggerSet {
     pub fn evaluate(&mut self, kind: TriggerKind, counts: Counts, now: Time) -> Result<bool, Option<Error>> {
         let Some(expression) = &self.compiled.0[kind as usize] else { return Ok(false) };
         let timing = &mut self.timings[kind as usize];
-        let t_ms = u64::try_from((now - timing.ran).as_millis()).unwrap_or(u64::MAX);
+        let t_ms = milliseconds(now - timing.ran);
         timing.due = expression.uses_time.then(|| timing.ran + Duration::from_millis(expression.next_look_ms(t_ms)));
         let built_in =
             [t_ms, counts.pending as u64, counts.unseen].map(|count| i64::try_from(count).unwrap_or(i64::MAX));

@@ -56,7 +56,7 @@ impl Status {
 fn component_row(component: &Component, shows_owner: bool) -> Vec<String> {
     let counts = component.views.as_ref().map(|views| [views.strong, views.weak].map(|count| count.to_string()));
     let [strong, weak] = counts.unwrap_or_else(|| ["?".into(), "?".into()]);
-    let within = component.confined_to.as_ref().map(|set| format!(" on {set}")).unwrap_or_default();
+    let within = component.within.as_ref().map(|set| format!(" on {set}")).unwrap_or_default();
     let properties: Vec<_> = component.properties.iter().map(|(name, key)| format!("{name} ({key})")).collect();
     let keeper = match shows_owner {
         true => vec![component.owner.clone().unwrap_or("none".into()), component.epoch.unwrap_or(0).to_string()],
@@ -164,7 +164,8 @@ pub(crate) struct Conflicts {
 
 impl Conflicts {
     pub fn run(self, remote: &Remote, json: bool) -> Result<()> {
-        let ConflictMatrices { views, static_map, effective, .. } = remote.client()?.conflicts(&self.component)?;
+        let ConflictMatrices { names: views, static_map, effective, .. } =
+            remote.client()?.conflicts(&self.component)?;
         if static_map.len() != views.len() || effective.len() != views.len() {
             return Err(failed("the server's matrices do not fit its views"));
         }
@@ -172,7 +173,7 @@ impl Conflicts {
         if json {
             let effective: Vec<Vec<_>> =
                 effective.iter().map(|row| row.iter().copied().map(u8::from).collect()).collect();
-            return say_json(&json!({ "views": views, "static": entries, "effective": effective }));
+            return say_json(&json!({ "names": views, "static": entries, "effective": effective }));
         }
         if views.is_empty() {
             return say("no view is open");

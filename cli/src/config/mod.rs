@@ -42,7 +42,6 @@ pub(crate) struct Flags {
 
 settings_file! {
     struct File {
-        #[serde(alias = "data-dir")]
         data_dir: Option<PathBuf>,
         store: Option<String>,
         advertise: Option<String>,

@@ -44,7 +44,7 @@ pub(crate) struct Component {
     pub name: String,
     pub hosted: bool,
     pub rights: Level,
-    pub confined_to: Option<PropertySet>,
+    pub within: Option<PropertySet>,
     /// Each one's key type.
     pub properties: BTreeMap<String, String>,
     pub owner: Option<String>,
@@ -87,7 +87,7 @@ impl Remote {
             Some(other) => return Err(failed(format!("this version of flecc knows no keys of type {other:?}"))),
             None => return Err(unknown("property", property, found.properties.keys().collect())),
         };
-        let rights = found.confined_to.iter().cloned().fold(Rights::new(found.rights), Rights::within);
+        let rights = found.within.iter().cloned().fold(Rights::new(found.rights), Rights::within);
         let (mut limits, ItemLimits { key_bytes, value_bytes, json_depth }) = (Limits::default(), status.limits);
         (limits.key_bytes, limits.value_bytes, limits.json_depth) = (key_bytes, value_bytes, json_depth);
         Ok(Target { component: component.into(), property: property.into(), key_type, rights, limits })

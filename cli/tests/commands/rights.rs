@@ -93,7 +93,7 @@ fn each_command_keeps_to_the_token_s_rights() {
     assert_eq!(run("agent", "watch shop n --count 2").ok().lines().count(), 2);
     let seen = json!([{
         "name": "shop", "hosted": false, "rights": "write",
-        "confined_to": {"n": {"min": 1, "max": 2}}, "properties": {"n": "integer"},
+        "within": {"n": {"min": 1, "max": 2}}, "properties": {"n": "integer"},
     }]);
     assert_eq!(run("agent", "status --json").json()["components"], seen);
 }

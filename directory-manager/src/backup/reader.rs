@@ -184,7 +184,7 @@ fn check_format(first_line: &[u8]) -> Result<()> {
     let digits: String =
         rest.iter().take(20).take_while(|byte| byte.is_ascii_digit()).map(|byte| *byte as char).collect();
     match digits.parse::<u64>() {
-        Ok(found) if found != FORMAT_VERSION => {
+        Ok(found) if !(1..=FORMAT_VERSION).contains(&found) => {
             let message = format!("the backup is in format {found}, and this Flecc reads format {FORMAT_VERSION}");
             Err(Error::new(ErrorKind::Incompatible, message))
         }

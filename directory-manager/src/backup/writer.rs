@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::time::{Duration, SystemTime};
 
-use flecc_protocol::{ComponentSpec, Error, ErrorKind, Limits, Name, Result};
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, Limits, Name, Result, milliseconds};
 use sha2::{Digest, Sha256};
 
 use super::lines::{ComponentLine, Header, ItemLine, Line};
@@ -13,7 +13,7 @@ use crate::store::{Contents, Pusher, Snapshot};
 /// `now` counts from the Unix epoch.
 pub(crate) fn write(file: impl Write, snapshot: &dyn Snapshot, left_out: Vec<Name>, now: Duration) -> Result<Summary> {
     let mut writer = Writer { file, hash: Sha256::new(), line: Vec::new() };
-    let (specs, created_ms) = (snapshot.specs()?, u64::try_from(now.as_millis()).unwrap_or(u64::MAX));
+    let (specs, created_ms) = (snapshot.specs()?, milliseconds(now));
     let components = specs.keys().cloned().collect();
     let header = Header { format: FORMAT_VERSION, created_ms, components, left_out: left_out.clone() };
     writer.put(&Line::FleccBackup(header))?;

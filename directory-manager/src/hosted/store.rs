@@ -205,7 +205,7 @@ impl<C: Component> Hosted<C> {
 
     fn group(&self, id: PushId, push: &Push, before: &Values) -> Result<Group> {
         let items = push.changes.iter().map(|change| {
-            let Change { address, base, value } = change;
+            let Change { address, base, value, .. } = change;
             let current = self.current(address, before);
             let stale = check_change(change, current.as_ref(), push, &self.history, &self.schema.limits)?;
             Ok(MergeItem {

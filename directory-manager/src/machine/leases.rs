@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use flecc_protocol::message::{ClientId, ToClient};
-use flecc_protocol::{Error, ErrorKind, Time};
+use flecc_protocol::{Error, ErrorKind, Time, milliseconds};
 
 use super::{ConnectionId, DirectoryManager, Job, Phase, Suspended, Timer, ViewKey};
 
@@ -86,7 +86,7 @@ impl DirectoryManager {
         (client.generation, client.has_spoken) = (generation, false);
         self.connections.insert(connection, id);
         self.extend_lease(id);
-        let term_ms = u64::try_from(self.settings.lease.as_millis()).unwrap_or(u64::MAX);
+        let term_ms = milliseconds(self.settings.lease);
         self.send(connection, ToClient::Welcome { epoch: self.epoch, term_ms, schema: self.schema_for(connection) });
     }
 

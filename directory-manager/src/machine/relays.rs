@@ -1,8 +1,7 @@
 //! Keeping the relays below informed.
 
-use std::time::Duration;
-
 use flecc_protocol::message::{ClientId, Registration, Terms, ToRelay, ToView};
+use flecc_protocol::milliseconds;
 
 use super::{DirectoryManager, Origin};
 
@@ -10,11 +9,10 @@ impl DirectoryManager {
     /// Does nothing unless the view is a relay's.
     pub(super) fn tell_terms(&mut self, to: Origin) {
         if self.views.is_relay(to.view) && self.reach(to.view) == Some(to) {
-            let in_ms = |span: Duration| u64::try_from(span.as_millis()).unwrap_or(u64::MAX);
             let terms = Terms {
                 spec: self.spec.clone(),
-                recall_deadline_ms: in_ms(self.settings.recall_deadline),
-                gather_deadline_ms: in_ms(self.settings.gather_deadline),
+                recall_deadline_ms: milliseconds(self.settings.recall_deadline),
+                gather_deadline_ms: milliseconds(self.settings.gather_deadline),
             };
             self.tell(to, ToView::Relay(ToRelay::Terms(terms)));
         }

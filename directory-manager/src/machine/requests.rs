@@ -3,7 +3,7 @@
 use flecc_protocol::message::{
     Access, Delta, Fetch, FromView, Mode, Outcome, Push, PushId, Registration, Relayed, RequestId, Standing, ToView,
 };
-use flecc_protocol::{Error, ErrorKind, Level, PropertySet, Result};
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, Level, PropertySet, Result};
 
 use super::leases::Link;
 use super::queue::{Purpose, Waiter};
@@ -63,6 +63,10 @@ impl DirectoryManager {
         limits.check_name("a view's name", &registration.name)?;
         self.schema.check_set(&registration.properties)?;
         let registration = self.permit(origin.connection, registration)?;
+        let (prefix, standing) = (ComponentSpec::RESERVED_PREFIX, registration.standing);
+        if registration.name.starts_with(prefix) && !matches!(standing, Standing::Internal | Standing::Relay) {
+            return Err(Error::new(ErrorKind::InvalidInput, format!("a view's name cannot start with {prefix:?}")));
+        }
         match self.views.name(origin.view) {
             Some(name) if *name != registration.name => {
                 return Err(Error::new(ErrorKind::InvalidInput, "a view's name cannot change"));

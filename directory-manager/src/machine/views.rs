@@ -166,7 +166,7 @@ impl Views {
         for &(&key, view) in &views {
             let conflicting = self.conflicting(spec, key, &view.registration.properties);
             let others = || views.iter().map(|(other, _)| **other);
-            matrices.views.push(view.registration.name.clone());
+            matrices.names.push(view.registration.name.clone());
             matrices.static_map.push(others().map(|other| self.static_entry(spec, Some(key), Some(other))).collect());
             matrices.effective.push(others().map(|other| conflicting.contains(&other)).collect());
         }

@@ -4,10 +4,9 @@
 //! is no part of the machine's state.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::time::Duration;
 
 use flecc_protocol::message::{Outcome, ToClient, ToView};
-use flecc_protocol::{Error, Time};
+use flecc_protocol::{Error, Time, milliseconds};
 use serde::Serialize;
 
 use super::meter::{Stopwatches, Timed};
@@ -81,10 +80,6 @@ struct RejectionRow {
     reason: String,
 }
 
-fn in_ms(span: Duration) -> u64 {
-    u64::try_from(span.as_millis()).unwrap_or(u64::MAX)
-}
-
 impl Activity {
     /// Follows the store's version, which also moves with commits whose outcome is sent to nobody.
     pub fn note_done(&mut self, done: &Done) {
@@ -154,7 +149,7 @@ impl Activity {
             Lagging {
                 view,
                 behind: fetched.map(|fetched| self.version.saturating_sub(fetched.version)),
-                fetched_ago_ms: fetched.map(|fetched| in_ms(now - fetched.at)),
+                fetched_ago_ms: fetched.map(|fetched| milliseconds(now - fetched.at)),
             }
         };
         let timed = |wait: Wait| {
@@ -163,11 +158,11 @@ impl Activity {
                 Asked::Grant(id) => watches.started(connection, view, Timed::Grant, id),
                 Asked::Push(id) => watches.started(connection, view, Timed::Push, id),
             });
-            TimedWait { wait, waited_ms: arrived.map(|arrived| in_ms(now - arrived)) }
+            TimedWait { wait, waited_ms: arrived.map(|arrived| milliseconds(now - arrived)) }
         };
         let is_picked = |rejection: &&Rejection| filter.picks(rejection.view.as_ref().map_or("", |view| &view.name));
         let row = |Rejection { at, view, code, reason }: &Rejection| RejectionRow {
-            ago_ms: in_ms(now - *at),
+            ago_ms: milliseconds(now - *at),
             view: view.clone(),
             code,
             reason: reason.clone(),

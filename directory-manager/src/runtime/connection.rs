@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use flecc_protocol::message::{Answer, Fetch, FromView, PROTOCOL_VERSION, Push, ToClient, ToDirectory};
+use flecc_protocol::message::{Answer, Fetch, FromView, PROTOCOL_VERSION, ToClient, ToDirectory};
 use flecc_protocol::transport::Sink;
 use flecc_protocol::{Error, ErrorKind, PropertySet, Result, Rights};
 use parking_lot::Mutex;
@@ -83,7 +83,7 @@ impl Connection {
         };
         let task = match messages.first() {
             Some(ToDirectory::Hello { protocol, .. } | ToDirectory::Ask { protocol, .. })
-                if *protocol != PROTOCOL_VERSION =>
+                if !(1..=PROTOCOL_VERSION).contains(protocol) =>
             {
                 let message = format!("the client speaks protocol {protocol}, and the directory {PROTOCOL_VERSION}");
                 Err(Error::new(ErrorKind::Incompatible, message))
@@ -153,7 +153,7 @@ fn message_bytes(message: &ToDirectory) -> usize {
     let ToDirectory::View(_, message) = message else { return ENVELOPE_BYTES };
     ENVELOPE_BYTES
         + match message {
-            FromView::Push(push) => push_bytes(push),
+            FromView::Push(push) => push.bytes(),
             FromView::Pull { fetch, .. } | FromView::Acquire { fetch, .. } => fetch_bytes(fetch),
             FromView::Open { registration, .. } => set_bytes(&registration.properties),
             FromView::Release { scope, .. } => set_bytes(scope),
@@ -164,14 +164,10 @@ fn message_bytes(message: &ToDirectory) -> usize {
 pub(super) fn job_bytes(job: &Job) -> usize {
     ENVELOPE_BYTES
         + match job {
-            Job::Commit { push, .. } => push_bytes(push),
+            Job::Commit { push, .. } => push.bytes(),
             Job::Read { fetch, .. } => fetch_bytes(fetch),
             Job::Own { .. } | Job::Dismiss(_) => 0,
         }
-}
-
-fn push_bytes(push: &Push) -> usize {
-    push.bytes()
 }
 
 fn fetch_bytes(fetch: &Fetch) -> usize {

@@ -11,7 +11,7 @@ use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, Name, Re
 use super::cluster::{Cluster, Seat};
 use super::connection::Connection;
 use super::registry::Registry;
-use super::{Measurements, Principal, Restricted, Statistics, Upstream, refuse_reentry, threads};
+use super::{Above, Measurements, Principal, Restricted, Statistics, refuse_reentry, threads};
 use crate::{Component, Owner, Settings};
 
 /// A running directory manager, with its components.
@@ -56,13 +56,13 @@ impl Directory {
 
     /// A relay of the directory above.
     #[doc(hidden)]
-    pub fn relay(upstream: Arc<dyn Upstream>) -> Result<Self> {
+    pub fn relay(upstream: Arc<dyn Above>) -> Result<Self> {
         Registry::relay(upstream).map(Self::new)
     }
 
     /// The directory above, if this is a relay.
     #[doc(hidden)]
-    pub fn upstream(&self) -> Option<&Arc<dyn Upstream>> {
+    pub fn upstream(&self) -> Option<&Arc<dyn Above>> {
         self.registry().relaying.as_ref().map(|relaying| &relaying.upstream)
     }
 
@@ -88,6 +88,10 @@ impl Directory {
 
     /// Creates a component in the built-in store, or changes its declaration. It is durable, and
     /// safe to repeat. A property can be added, but neither removed nor given another key type.
+    ///
+    /// A declaration that lacks a property, and asks for nothing that is not in force, is taken for an older one and
+    /// changes nothing. Any other replaces the policies, operations, links and static map: an older instance with the
+    /// same properties silently removes a newer one's operations.
     pub fn define(&self, name: impl Into<Name>, spec: ComponentSpec) -> Result<()> {
         refuse_reentry()?;
         self.registry().define(name.into(), spec)

@@ -198,7 +198,7 @@ impl Driver {
             self.stopwatches.stop(connection, message, now, &mut measurements.latencies);
             self.machine.directory().into_iter().for_each(|own| self.activity.note_sent(own, connection, message, now));
         }
-        measurements.statistics.connections -= u64::from(reason.is_some());
+        measurements.statistics.clients -= u64::from(reason.is_some());
         drop(measurements);
         replies.send(messages);
         if let Some(reason) = reason {
@@ -246,7 +246,7 @@ impl Driver {
             Input::Messages(connection, arrival, messages, _load) => {
                 if let Some(Arrival { replies, rights }) = arrival {
                     self.connections.insert(connection, replies);
-                    self.measurements.lock().statistics.connections += 1;
+                    self.measurements.lock().statistics.clients += 1;
                     rights.into_iter().for_each(|rights| self.machine.restrict(connection, rights));
                 }
                 if self.connections.contains_key(&connection) {

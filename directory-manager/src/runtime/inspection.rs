@@ -29,6 +29,7 @@ impl Directory {
     }
 
     /// A page of a component's open views: the first `limit` whose number is past `after`.
+    #[doc(hidden)]
     pub fn views(&self, component: impl Into<Name>, after: u64, limit: usize) -> Result<ViewListing> {
         self.registry().look(&component.into(), move |machine| machine.list_views(after, limit))
     }

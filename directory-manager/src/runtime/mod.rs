@@ -37,7 +37,7 @@ pub use principal::{Principal, Restricted};
 pub use seam::{Look, Machine};
 pub use statistics::Statistics;
 pub(crate) use threads::refuse_reentry;
-pub use upstream::{Inlet, Upstream};
+pub use upstream::{Above, Inlet};
 pub(crate) use worker::Store;
 
 use flecc_protocol::{Error, ErrorKind};

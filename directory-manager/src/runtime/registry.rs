@@ -223,7 +223,7 @@ impl Registry {
                 self.check_new(resources.components.len(), &spec)?;
                 return self.start_ledger(resources, &name, spec);
             };
-            if running.spec == spec && !running.is_hosted {
+            if spec.is_met_by(&running.spec) && !running.is_hosted {
                 return Ok(());
             }
             spec.check(Some(&running.spec), &self.settings.limits)?;

@@ -6,8 +6,8 @@ use flecc_protocol::message::{Outcome, ToClient, ToDirectory, ToView};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Statistics {
-    /// Connections to components that are open now.
-    pub connections: u64,
+    /// Clients that are connected now, each once for every component that it uses.
+    pub clients: u64,
     /// Messages from the clients of components, other than renewals.
     pub messages_in: u64,
     /// Messages to them, other than the answers to renewals.
@@ -21,7 +21,7 @@ pub struct Statistics {
     /// Pulls answered.
     pub pulls: u64,
     /// Items and deletions sent with pulls and grants.
-    pub items_out: u64,
+    pub items_sent: u64,
     /// Pushes committed. A repeated push counts once.
     pub commits: u64,
     /// Pushes answered with a failure.
@@ -31,14 +31,14 @@ pub struct Statistics {
 impl Statistics {
     pub(super) fn plus(self, other: Self) -> Self {
         Self {
-            connections: self.connections + other.connections,
+            clients: self.clients + other.clients,
             messages_in: self.messages_in + other.messages_in,
             messages_out: self.messages_out + other.messages_out,
             renewals: self.renewals + other.renewals,
             grants: self.grants + other.grants,
             recalls: self.recalls + other.recalls,
             pulls: self.pulls + other.pulls,
-            items_out: self.items_out + other.items_out,
+            items_sent: self.items_sent + other.items_sent,
             commits: self.commits + other.commits,
             rejections: self.rejections + other.rejections,
         }
@@ -57,11 +57,11 @@ impl Statistics {
         match message {
             ToView::Granted { delta, .. } => {
                 self.grants += 1;
-                self.items_out += delta.as_ref().map_or(0, |delta| (delta.items.len() + delta.linked.len()) as u64);
+                self.items_sent += delta.as_ref().map_or(0, |delta| (delta.items.len() + delta.linked.len()) as u64);
             }
             ToView::Pulled { delta, .. } => {
                 self.pulls += 1;
-                self.items_out += (delta.items.len() + delta.linked.len()) as u64;
+                self.items_sent += (delta.items.len() + delta.linked.len()) as u64;
             }
             ToView::Recall { .. } => self.recalls += 1,
             ToView::Outcome { outcome: Outcome::Failed { .. }, .. } => self.rejections += 1,

@@ -13,7 +13,7 @@ use super::{Input, Machine, Mailbox};
 use crate::Settings;
 
 /// The directory above a relay. Its futures run on any executor.
-pub trait Upstream: Send + Sync + 'static {
+pub trait Above: Send + Sync + 'static {
     /// Where it is. This holds no secret.
     fn url(&self) -> &str;
 

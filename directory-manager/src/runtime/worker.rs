@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::{Duration, SystemTime};
 
-use flecc_protocol::{ComponentSpec, Error, ErrorKind, PropertySet, Result, Time};
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, PropertySet, Result, Time, milliseconds};
 
 use super::cluster::SharedStorage;
 use super::{Input, Mailbox};
@@ -115,7 +115,7 @@ pub(super) fn run(mut store: impl Store, work: &Receiver<Work>, actor: &Mailbox,
             return give_up(actor, &cause, Vec::new());
         }
         while !jobs.is_empty() {
-            let results = store.step(&mut jobs, u64::try_from(wall_clock().as_millis()).unwrap_or(u64::MAX));
+            let results = store.step(&mut jobs, milliseconds(wall_clock()));
             if let Some(cause) = store.loss() {
                 return give_up(actor, &cause, results);
             }

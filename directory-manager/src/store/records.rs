@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use flecc_protocol::message::{ClientId, Outcome, Push, PushId, PushKey};
-use flecc_protocol::{Error, ErrorKind, Result};
+use flecc_protocol::{Error, ErrorKind, Result, milliseconds};
 
 use super::{Batch, Pusher, Storage};
 
@@ -34,7 +34,7 @@ pub struct Records {
 
 impl Records {
     pub fn new(pushers: BTreeMap<ClientId, Pusher>, epoch: u64, retention: Duration) -> Self {
-        let retention_ms = u64::try_from(retention.as_millis()).unwrap_or(u64::MAX);
+        let retention_ms = milliseconds(retention);
         Self { pushers, latest: BTreeMap::new(), epoch, retention_ms, next_sweep_ms: 0 }
     }
 

@@ -107,8 +107,8 @@ impl Cluster for Membership {
         let (revision, is_new) = loop {
             let current = roll::declaration(&member.database, name)?;
             let replaced = current.as_ref().map(|current| current.spec.clone()).transpose()?;
-            if let Some(same) = current.as_ref().filter(|_| replaced.as_deref() == Some(spec)) {
-                break (same.revision, false);
+            if let Some(kept) = current.as_ref().filter(|_| replaced.as_ref().is_some_and(|own| spec.is_met_by(own))) {
+                break (kept.revision, false);
             }
             let components = member.state.lock().survey.components.len();
             check(replaced.as_deref(), components)?;

@@ -3,8 +3,12 @@
 //! A connection serves one component and opens with [`ToDirectory::Hello`], or carries a single
 //! [`ToDirectory::Ask`]. Messages keep their order, except that renewals may overtake.
 //!
-//! Fields and variants are numbered. A later version may add optional fields, which an earlier one
-//! skips; it sends a new variant only to a peer whose version knows it.
+//! Fields and variants are numbered, and every one here stays for ever. A new field is an `Option` or
+//! `#[cbor(default)]`, and an earlier version skips it. An unknown variant, of an `index_only` enum
+//! too, ends the connection, so it goes only to a peer that is known to have it.
+//!
+//! A later directory accepts every `protocol` from 1 to its own. A later client still says 1, and offers
+//! more in a new optional field of `Hello`, which a new optional field of `Welcome` accepts.
 
 mod fetch;
 mod push;

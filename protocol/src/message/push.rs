@@ -7,13 +7,15 @@ use minicbor::{Decode, Encode};
 use super::{ClientId, Relayed};
 use crate::{Change, Error, ErrorKind, Invocation, Item, PropertySet, Value};
 
-/// The identity of a push, under which its outcome is recorded.
+/// The identity of a push, under which its outcome is recorded. Store its `Display` form, which is stable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
 pub struct PushId {
     /// Who pushed.
+    #[doc(hidden)]
     #[n(0)]
     pub client: ClientId,
     /// Which of its pushes this is, from 1.
+    #[doc(hidden)]
     #[n(1)]
     pub sequence: u64,
 }

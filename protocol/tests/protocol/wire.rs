@@ -12,7 +12,7 @@ use crate::model::{cut_property_set, seeded};
 fn push(value_bytes: usize) -> ToDirectory {
     let base = Some(Versioned { version: u64::MAX, value: Value::parse("1.50").unwrap() });
     let value = Some(Value::encode(&"x".repeat(value_bytes)).unwrap());
-    let changes = vec![Change { address: Address::new("names", "\0é"), base, value }];
+    let changes = vec![Change::new(Address::new("names", "\0é"), base, value)];
     ToDirectory::View(
         1,
         FromView::Push(Push {

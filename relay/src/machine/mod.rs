@@ -19,7 +19,7 @@ use flecc_protocol::{Address, ComponentSpec, Error, ErrorKind, Name, PropertySet
 use crate::RelaySettings;
 
 /// The name of a relay's view at the directory above.
-pub const VIEW_NAME: &str = "(relay)";
+pub const VIEW_NAME: &str = "flecc:relay";
 
 /// What the driver must do.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

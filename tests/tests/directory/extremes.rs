@@ -72,7 +72,7 @@ fn the_longest_names_and_keys_and_those_with_nul_are_kept_apart<P: Place>() {
     let mut addresses = Vec::from_iter(names.iter().flat_map(|name| keys.map(|key| Address::new(*name, key))));
     addresses.sort();
     let mut bench = Bench::<P>::with(&spec, |settings| settings.limits.key_bytes = LONGEST);
-    let at = |address: &Address, change| Change { address: address.clone(), ..change };
+    let at = |address: &Address, change: Change| Change::new(address.clone(), change.base, change.value);
     committed(bench.commit(ANN, &push(1, addresses.iter().map(|address| at(address, create(0, "0"))))));
     let all = names.iter().fold(PropertySet::new(), |all, name| all.with(*name, ..));
     let mut bench = bench.restart();

@@ -22,11 +22,8 @@ pub fn json(text: &str) -> Value {
 
 pub fn change(key: impl Into<Key>, base: Option<(u64, &str)>, value: Option<&str>) -> Change {
     let key = key.into();
-    Change {
-        address: Address::new(if key.as_i64().is_some() { "n" } else { "s" }, key),
-        base: base.map(|(version, text)| Versioned { version, value: json(text) }),
-        value: value.map(json),
-    }
+    let address = Address::new(if key.as_i64().is_some() { "n" } else { "s" }, key);
+    Change::new(address, base.map(|(version, text)| Versioned { version, value: json(text) }), value.map(json))
 }
 
 pub fn create(key: impl Into<Key>, value: &str) -> Change {

@@ -74,7 +74,7 @@ fn a_bad_definition_changes_nothing(store: StoreKind) {
         }
     }
     assert_eq!(directory.conflicts("new").unwrap_err().kind(), ErrorKind::UnknownComponent);
-    let narrower = ComponentSpec::new().property("n", KeyType::Integer);
+    let narrower = ComponentSpec::new().property("n", KeyType::Integer).property("other", KeyType::Integer);
     assert!(directory.define("c", narrower).unwrap_err().to_string().contains("cannot be removed"));
     assert_eq!(committed(Peer::join(&directory, ANN).push(&push(1, [create(1, "1")]))), (1, vec![]));
 }
@@ -128,8 +128,8 @@ fn statistics_count_a_hand_over(store: StoreKind) {
     ben.sink.send(vec![ToDirectory::Renew { sent: 5 }]);
     assert_eq!(ben.receive(), ToClient::Renewed { sent: 5 });
     let counts = directory.statistics();
-    assert_eq!((counts.messages_in, counts.messages_out, counts.renewals, counts.connections), (12, 10, 1, 2));
-    assert_eq!((counts.grants, counts.recalls, counts.commits, counts.rejections, counts.items_out), (2, 1, 1, 1, 1));
+    assert_eq!((counts.messages_in, counts.messages_out, counts.renewals, counts.clients), (12, 10, 1, 2));
+    assert_eq!((counts.grants, counts.recalls, counts.commits, counts.rejections, counts.items_sent), (2, 1, 1, 1, 1));
 }
 
 #[test]
@@ -176,7 +176,7 @@ fn a_shutdown_gives_up_on_a_holder_that_renews_but_never_answers(store: StoreKin
             shutdown.is_finished()
         });
     });
-    assert_eq!(directory.statistics().connections, 0);
+    assert_eq!(directory.statistics().clients, 0);
 }
 
 fn after_an_unclean_stop_nothing_is_granted_until_the_holder_is_back(store: StoreKind) {

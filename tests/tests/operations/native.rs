@@ -30,7 +30,7 @@ fn fetch(scope: PropertySet) -> Fetch {
 }
 
 fn push(key: i64, value: &str) -> Push {
-    let change = Change { address: Address::new("flights", key), base: None, value: Value::encode(value).ok() };
+    let change = Change::new(Address::new("flights", key), None, Value::encode(value).ok());
     Push {
         sequence: 1,
         settled_below: 1,

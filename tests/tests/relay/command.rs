@@ -45,7 +45,7 @@ fn commands_work_through_a_relay_unless_they_need_the_store() {
     relay.run("import inn rooms rooms.jsonl").ends(0, "imported 1 row");
     relay.run("get inn rooms 2").ends(0, "42");
     root.run("export inn rooms").ends(0, "41");
-    root.run("views inn").ends(0, "(relay)");
+    root.run("views inn").ends(0, "flecc:relay");
     let saved = relay.folder.path().join("saved").display().to_string();
     root.run(&format!("backup {saved}")).ends(0, "");
     for command in ["export inn rooms", "backup other", "restore saved --overwrite"] {

@@ -94,12 +94,12 @@ fn a_relay_lists_its_own_clients_and_is_one_view_at_the_root() {
     let root = Node::root(LONG);
     let relay = root.relay();
     let client = relay.client();
-    assert!(client.conflicts("shop").unwrap().views.is_empty());
+    assert!(client.conflicts("shop").unwrap().names.is_empty());
     assert_eq!(client.conflicts("nowhere").unwrap_err().kind(), ErrorKind::UnknownComponent);
     let open = |name, keys| client.view("shop", PropertySet::of("stock", keys)).name(name).open_map().unwrap();
     let _maps: [Map<i64, i64>; 3] = [open("a", 1..=5), open("b", 5..=9), open("c", 10..=19)];
     let names = |node: &Node| node.views().iter().map(|view| view["name"].to_string()).collect::<String>();
-    assert_eq!([names(&relay), names(&root)], [r#""a""b""c""#, r#""(relay)""#]);
+    assert_eq!([names(&relay), names(&root)], [r#""a""b""c""#, r#""flecc:relay""#]);
     assert_eq!(client.conflicts("shop").unwrap().effective[0], [false, true, false]);
     assert_eq!(relay.http().get(&format!("{SHOP}/conflicts")).expect(200)["names"], serde_json::json!(["a", "b", "c"]));
 }

@@ -167,7 +167,7 @@ impl Node {
     }
 
     pub fn far_calls(&self) -> u64 {
-        self.metric("flecc_upstream_calls_total")
+        self.metric("flecc_upstream_requests_total")
     }
 
     pub fn views(&self) -> Vec<Value> {

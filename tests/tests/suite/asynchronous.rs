@@ -140,5 +140,5 @@ fn a_dropped_opening_leaves_no_view_behind() {
     assert!(block_on(poll_once(client.view(BANK, accounts(..)).name("dropped").open(Branch::default()))).is_none());
     proxy.resume();
     let _kept = block_on(client.view(BANK, accounts(..)).name("kept").open(Branch::default())).unwrap();
-    eventually("only one view is open", || site.directory.conflicts(BANK).unwrap().views == ["kept".into()]);
+    eventually("only one view is open", || site.directory.conflicts(BANK).unwrap().names == ["kept".into()]);
 }

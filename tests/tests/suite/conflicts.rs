@@ -110,7 +110,7 @@ proptest! {
             fixed => fixed == StaticConflict::Always,
         };
         let matrices = directory.conflict_matrices().unwrap();
-        prop_assert_eq!(matrices.views, Vec::from_iter(order.iter().map(|view| NAMES[name(*view)].into())));
+        prop_assert_eq!(matrices.names, Vec::from_iter(order.iter().map(|view| NAMES[name(*view)].into())));
         for (row, &a) in order.iter().enumerate() {
             prop_assert_eq!(&matrices.static_map[row], &Vec::from_iter(order.iter().map(|b| entry(a, *b))));
             prop_assert_eq!(&matrices.effective[row], &Vec::from_iter(order.iter().map(|b| conflict(a, *b))));
@@ -134,7 +134,7 @@ fn the_static_map_overrides_properties_and_both_matrices_can_be_read() {
 
     let matrices = client.conflicts(BANK).unwrap();
     let numbers = matrices.static_map.iter().map(|row| row.iter().map(|entry| entry.number()).collect::<Vec<_>>());
-    assert_eq!(matrices.views, ["agent", "auditor", "kiosk"].map(Into::into));
+    assert_eq!(matrices.names, ["agent", "auditor", "kiosk"].map(Into::into));
     assert_eq!(numbers.collect::<Vec<_>>(), [[0, 1, 0], [1, 0, -1], [0, -1, 0]]);
     assert_eq!(matrices.effective, [[false, true, false], [true, false, true], [false, true, false]]);
     assert_eq!(site.directory.conflicts(BANK).unwrap(), matrices);

@@ -92,7 +92,7 @@ fn a_killed_holder_delays_others_until_its_lease_ends() {
     assert_eq!(holder.read_line(), "holding");
     holder.kill();
     let killed = Instant::now();
-    eventually("the directory sees the socket close", || site.directory.statistics().connections == 1);
+    eventually("the directory sees the socket close", || site.directory.statistics().clients == 1);
     view.insert(2, 20).unwrap();
     assert_eq!(view.get(&1).unwrap(), Some(1), "the durable commit stays, and the deferred one is lost");
     assert!(started.elapsed() >= LEASE, "the closed socket freed the grant");

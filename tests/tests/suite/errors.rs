@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use flecc::blocking::{Client, Map};
-use flecc::{ComponentSpec, Domain, ErrorKind, Key, KeyType, MergePolicy, PropertySet};
+use flecc::{ComponentSpec, Domain, ErrorKind, Key, KeyType, MergePolicy, PropertySet, StaticConflict};
 use flecc_tests::Proxy;
 use serde_json::{Value, json};
 
@@ -52,6 +52,44 @@ fn what_cannot_be_opened_says_why_without_waiting_for_the_timeout() {
         fails(view.get(&1), ErrorKind::Closed, "closed");
         fails(client.map::<i64, i64>(BANK, ACCOUNTS), ErrorKind::Closed, "closed");
     }
+}
+
+#[test]
+fn the_names_of_the_servers_own_views_are_refused() {
+    let site = bank();
+    let spec = ComponentSpec::new().property(ACCOUNTS, KeyType::Integer);
+    for client in [site.remote(), site.embedded()] {
+        for name in ["flecc:items", "flecc:relay", "flecc:later"] {
+            let promise = spec.clone().static_conflict("teller", name, StaticConflict::Never);
+            fails(client.define("other", promise), ErrorKind::InvalidInput, "is the server's own");
+            fails(strong(&client).name(name).open_map::<i64, i64>(), ErrorKind::InvalidInput, "cannot start with");
+        }
+    }
+}
+
+#[test]
+fn an_older_declaration_changes_nothing_unless_it_has_every_property() {
+    let site = bank();
+    let client = site.remote();
+    let in_force =
+        || site.directory.components().unwrap().into_iter().find(|own| own.name.as_str() == "shop").unwrap().spec;
+    let older = ComponentSpec::new().property("stock", KeyType::Integer).operation("empty", "item = 0");
+    let wider = older.clone().property("notes", KeyType::String);
+    let newer = wider.clone().operation("fill", "item = 9");
+    client.define("shop", newer.clone()).unwrap();
+    client.define("shop", older.clone()).unwrap();
+    assert_eq!(in_force(), newer);
+
+    for different in [
+        older.clone().property_with_merge("stock", KeyType::Integer, MergePolicy::Replace),
+        older.clone().operation("empty", "item = 1"),
+        older.clone().link("stock", "next", "stock"),
+        older.static_conflict("till", "audit", StaticConflict::Always),
+    ] {
+        fails(client.define("shop", different), ErrorKind::InvalidInput, "cannot be removed");
+    }
+    client.define("shop", wider.clone()).unwrap();
+    assert_eq!(in_force(), wider);
 }
 
 #[test]

@@ -32,7 +32,7 @@ fn a_hello_alone_does_not_show_that_its_client_has_left_its_grants() {
         settled_below: 1,
         fence: None,
         resent: None,
-        changes: vec![Change { address: Address::new(ACCOUNTS, 1), base: None, value: Value::parse("1").ok() }],
+        changes: vec![Change::new(Address::new(ACCOUNTS, 1), None, Value::parse("1").ok())],
         key: None,
         as_of: None,
         call: None,

@@ -123,7 +123,7 @@ fn a_view_whose_first_merge_fails_does_not_stay_open() {
     let (client, object) = (site.remote(), Branch::default());
     object.in_merge.set(SABOTAGES[0].0);
     fails(strong(&client).open(object), ErrorKind::Hook, "out of ink");
-    eventually("the view is gone", || client.conflicts(BANK).unwrap().views.is_empty());
+    eventually("the view is gone", || client.conflicts(BANK).unwrap().names.is_empty());
 }
 
 #[test]

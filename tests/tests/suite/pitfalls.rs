@@ -315,7 +315,7 @@ fn changes_that_outrun_a_slow_link_are_not_queued_for_it() {
     proxy.resume();
     eventually("the watcher catches up", || watcher.get(&1).unwrap() == Some(500));
     assert!(client.statistics().messages_received - before <= intervals + 5, "one notice for each interval");
-    assert_eq!(site.directory.statistics().items_out, 1);
+    assert_eq!(site.directory.statistics().items_sent, 1);
 }
 
 #[test]

@@ -113,11 +113,11 @@ fn one_change_in_a_view_of_a_hundred_thousand_items_moves_one_item() {
     assert_eq!(reader.snapshot().unwrap().len(), 100_000);
     writer.insert(54_321, 1).unwrap();
     writer.push().unwrap();
-    let before = site.directory.statistics().items_out;
+    let before = site.directory.statistics().items_sent;
     assert_eq!(reader.pull().unwrap().items, 1);
     assert_eq!(reader.get(&54_321).unwrap(), Some(1));
     assert_eq!(reader.pull().unwrap().items, 0);
-    assert_eq!(site.directory.statistics().items_out - before, 1);
+    assert_eq!(site.directory.statistics().items_sent - before, 1);
 }
 
 #[test]

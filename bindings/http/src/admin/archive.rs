@@ -24,7 +24,7 @@ fn write_line(body: &mut dyn Write, item: Item) -> Result<()> {
 ///
 /// Its items as of one moment, one on each line and in order of key. A confined token gets those in
 /// its set. Deferred changes are collected first.
-#[utoipa::path(get, path = "/v1/admin/components/{component}/export/{property}", tag = "operations",
+#[utoipa::path(get, path = "/v1/admin/components/{component}/export/{property}", tag = "admin",
     params(
         ("component" = String, Path, example = "airline", min_length = 1),
         ("property" = String, Path, example = "flights", min_length = 1)),
@@ -52,7 +52,7 @@ pub(super) async fn export(
 ///
 /// All components of the built-in store as of one moment, in the backup format. It needs admin
 /// rights on all components.
-#[utoipa::path(get, path = "/v1/admin/backup", tag = "operations",
+#[utoipa::path(get, path = "/v1/admin/backup", tag = "admin",
     responses((status = 200, description = "The backup.", content_type = "application/x-ndjson")))]
 pub(super) async fn back_up(caller: Caller, endpoint: web::Data<Endpoint>) -> Result<HttpResponse, Problem> {
     caller.require_admin_of_everything()?;
@@ -73,7 +73,7 @@ pub(super) struct RestoreQuery {
 ///
 /// Makes the backup's components what they were, all in one step. Nothing changes unless the whole
 /// file is sound. It needs admin rights on all components.
-#[utoipa::path(post, path = "/v1/admin/restore", tag = "operations", params(RestoreQuery),
+#[utoipa::path(post, path = "/v1/admin/restore", tag = "admin", params(RestoreQuery),
     request_body(content = String, description = "The backup.", content_type = "application/octet-stream"),
     responses(
         (status = 204, description = "The components are restored."),

@@ -62,7 +62,7 @@ struct ComponentStatus {
     /// The only items that the token reaches, if it is confined.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<PropertySetSchema>)]
-    confined_to: Option<PropertySet>,
+    within: Option<PropertySet>,
     /// The key type of each property that the token reaches.
     properties: BTreeMap<String, String>,
     /// The URL of the node that owns it, if one does and the token may read all components.
@@ -92,7 +92,7 @@ fn describe(directory: &Directory, report: &ComponentReport, rights: &Rights) ->
         name: report.name.to_string(),
         hosted: report.is_hosted,
         rights: rights.level().to_string(),
-        confined_to: rights.confinement().cloned(),
+        within: rights.confinement().cloned(),
         properties: properties.map(|(name, own)| (name.to_string(), own.key_type.to_string())).collect(),
         owner: None,
         epoch: None,
@@ -169,7 +169,7 @@ impl ServerStatus {
 /// Describe the server
 ///
 /// Any token may ask, and learns only of what it has rights on.
-#[utoipa::path(get, path = "/v1/admin/status", tag = "operations",
+#[utoipa::path(get, path = "/v1/admin/status", tag = "admin",
     responses((status = 200, description = "The server and its components.", body = ServerStatus)))]
 pub(super) async fn get_status(
     caller: Caller,

@@ -64,7 +64,7 @@ impl From<TokenJson> for Token {
 /// Describe the caller's token
 ///
 /// Any token may ask, and learns only of itself.
-#[utoipa::path(get, path = "/v1/token", tag = "operations",
+#[utoipa::path(get, path = "/v1/token", tag = "admin",
     responses((status = 200, description = "Its name and rights.", body = TokenJson)))]
 pub(super) async fn get_token(caller: Caller) -> web::Json<TokenJson> {
     let (by_component, elsewhere) = caller.token().listed_rights();

@@ -71,7 +71,7 @@ impl From<ViewReport> for OpenView {
 /// List the open views
 ///
 /// Those of all clients, with what each holds and waits for. It needs admin rights on the component.
-#[utoipa::path(get, path = "/v1/admin/components/{component}/views", tag = "operations",
+#[utoipa::path(get, path = "/v1/admin/components/{component}/views", tag = "admin",
     params(("component" = String, Path, example = "airline", min_length = 1), PageQuery),
     responses((status = 200, description = "A page of views.", body = OpenViews)))]
 pub(super) async fn list_views(

@@ -11,7 +11,6 @@ use utoipa::ToSchema;
 use super::body::{self, Object, invalid};
 use super::host::stopping;
 use super::openapi::{ComponentPath, StaticEntrySchema};
-use super::shared_view::SHARED_VIEW_NAME;
 use super::{Host, Reply};
 use crate::auth::Caller;
 use crate::problem::Problem;
@@ -113,9 +112,6 @@ impl Declaration {
             let entries = [StaticConflict::Always, StaticConflict::Never, StaticConflict::ByProperties];
             let entry = entries.into_iter().find(|entry| entry.number() == number);
             let entry = entry.ok_or_else(|| refuse(format!("an entry is 1, 0 or -1, not {number}")))?;
-            if [&a, &b].into_iter().any(|name| name.as_str() == SHARED_VIEW_NAME) {
-                return Err(refuse(format!("the name {SHARED_VIEW_NAME:?} is the server's own")));
-            }
             if given
                 .insert((a.clone().min(b.clone()), a.clone().max(b.clone())), entry)
                 .is_some_and(|earlier| earlier != entry)
@@ -188,7 +184,12 @@ pub(super) async fn put_component(
     if let Some(cluster) = host.directory().cluster().filter(|cluster| cluster.check_ready().is_ok()) {
         cluster.refresh().await;
     }
-    let is_new = host.inspect(&component, |_| ()).await.is_err_and(|error| error.kind() == ErrorKind::UnknownComponent);
+    let current = host.inspect(&component, |machine| machine.spec().clone()).await;
+    let is_new = current.as_ref().is_err_and(|error| error.kind() == ErrorKind::UnknownComponent);
+    // `define` would pass over an older declaration, but the answer says that this one is in force.
+    if let Ok(current) = &current {
+        spec.check(Some(current), &host.limits())?;
+    }
     let (directory, declared) = (host.directory().clone(), declaration_json(&spec));
     let defined: Result<(), Error> =
         web::block(move || directory.define(component, spec)).await.map_err(|_| stopping())?;

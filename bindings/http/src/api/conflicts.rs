@@ -75,7 +75,7 @@ impl Filter {
         let matrices = machine.matrices_among(&views.iter().map(|(_, key, _)| *key).collect::<Vec<_>>());
         Conflicts {
             views: views.iter().map(|(number, key, _)| id(*number, *key)).collect(),
-            names: matrices.views,
+            names: matrices.names,
             r#static: matrices.static_map.iter().map(|row| row.iter().map(|entry| entry.number()).collect()).collect(),
             effective: matrices
                 .effective

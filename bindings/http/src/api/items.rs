@@ -229,7 +229,7 @@ async fn write(host: &Host, caller: &Caller, request: &HttpRequest, path: &ItemP
         }
         found.check(request, header::IF_MATCH, &address)?;
         found.check(request, header::IF_NONE_MATCH, &address)?;
-        let change = Change { address: address.clone(), base: found.item, value: value.cloned() };
+        let change = Change::new(address.clone(), found.item, value.cloned());
         match view.raw.submit(section.under(), vec![change], None, host.deadline()).await {
             Ok(mut items) => {
                 return items.pop().map(|item| respond(found.epoch, item)).ok_or_else(|| no_item(&address));

@@ -6,7 +6,7 @@ use std::time::Duration;
 use actix_web::http::header;
 use actix_web::{HttpRequest, HttpResponse, rt, web};
 use flecc_protocol::message::{Access, FetchLimit};
-use flecc_protocol::{Error, ErrorKind, PropertySet, Time};
+use flecc_protocol::{Error, ErrorKind, PropertySet, Time, milliseconds};
 use futures_lite::FutureExt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -59,7 +59,7 @@ pub(super) struct Term {
 
 impl Term {
     fn new(id: String, left: Duration) -> Self {
-        Self { id, expires_in_ms: u64::try_from(left.as_millis()).unwrap_or(u64::MAX) }
+        Self { id, expires_in_ms: milliseconds(left) }
     }
 }
 

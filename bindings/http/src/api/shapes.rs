@@ -109,6 +109,6 @@ impl ChangeJson {
             None => None,
         };
         let value = value_or_deletion(&field, self.value, self.deleted)?;
-        Ok(Change { address: Address { property: self.property, key: self.key }, base, value })
+        Ok(Change::new(Address { property: self.property, key: self.key }, base, value))
     }
 }

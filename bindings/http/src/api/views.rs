@@ -8,7 +8,7 @@ use actix_web::http::header;
 use actix_web::{HttpRequest, HttpResponse, rt, web};
 use flecc::machine::{Config, Update};
 use flecc_protocol::message::Mode;
-use flecc_protocol::{Error, ErrorKind, Level, Name, PropertySet, Rights, Time};
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, Level, Name, PropertySet, Rights, Time};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -16,7 +16,6 @@ use super::body::{self, Object, blame, invalid};
 use super::host::{HostedView, stopping, unknown_view};
 use super::ids::{self, Kind};
 use super::openapi::{ComponentPath, IdPath, PropertySetSchema, VariablesSchema};
-use super::shared_view::SHARED_VIEW_NAME;
 use super::triggers::{Rules, TriggersJson, VariablesJson};
 use super::{Host, Reply};
 use crate::auth::Caller;
@@ -146,7 +145,7 @@ pub(super) async fn open_view(
     let ComponentPath { component } = path.into_inner();
     let rights = caller.require(&component, Level::Read)?;
     let NewView { name, mode, properties, triggers, variables } = body::json(&host, &request, payload).await?;
-    if name.as_str() == SHARED_VIEW_NAME {
+    if name.starts_with(ComponentSpec::RESERVED_PREFIX) {
         return Err(invalid(format!("name: {name:?} is the server's own")));
     }
     let mut rules = Rules { triggers: triggers.unwrap_or_default().0, ..Rules::default() };

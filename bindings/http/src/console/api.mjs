@@ -18,7 +18,7 @@
  * @typedef {{connected: boolean, calls: number}} FarLink
  * @typedef {{at_ms: number, totals: Record<string, number>, bounds_seconds: number[],
  *   latencies: Record<string, Histogram>, far_link: FarLink | null}} Figures
- * @typedef {{name: string, hosted: boolean, rights: string, confined_to?: object, owner?: string,
+ * @typedef {{name: string, hosted: boolean, rights: string, within?: object, owner?: string,
  *   epoch?: number, views?: {strong: number, weak: number}}} Component
  * @typedef {{url: string, self: boolean, state: string, components: number}} ClusterNode
  * @typedef {{version: string, ready: boolean, upstream?: string, admin: boolean, components: Component[],

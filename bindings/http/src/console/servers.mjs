@@ -13,7 +13,7 @@ import { Table } from "./table.mjs";
 const components = new Table(part("components"), "components", 8, [
   { title: "Component", cell: ({ name }) => [["name", name]] },
   { title: "Owner", cell: ({ home }) => [["home", home]] },
-  { title: "Your rights", cell: ({ rights, confined_to }) => [confined_to ? `${rights}, confined` : rights] },
+  { title: "Your rights", cell: ({ rights, within }) => [within ? `${rights}, confined` : rights] },
   {
     title: "Views",
     cell: ({ views }) => [views ? `${count(views.strong)} strong, ${count(views.weak)} weak` : "–"],

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use actix_web::rt;
-use flecc_directory::Upstream;
+use flecc_directory::Above;
 use flecc_protocol::{Error, ErrorKind, Result};
 use parking_lot::Mutex;
 use tokio::sync::{Semaphore, watch};
@@ -101,7 +101,7 @@ impl Secrets {
 }
 
 pub(crate) struct RelayedCallers {
-    upstream: Arc<dyn Upstream>,
+    upstream: Arc<dyn Above>,
     /// Whether the relay may be open if the root is.
     may_be_open: bool,
     /// What a request without a token is told.
@@ -111,7 +111,7 @@ pub(crate) struct RelayedCallers {
 }
 
 impl RelayedCallers {
-    pub fn new(upstream: Arc<dyn Upstream>, may_be_open: bool) -> Self {
+    pub fn new(upstream: Arc<dyn Above>, may_be_open: bool) -> Self {
         let guesses = Arc::new(Semaphore::new(MOST_GUESSES));
         Self { upstream, may_be_open, anybody: Entry::default(), secrets: Secrets::default(), guesses }
     }
@@ -200,7 +200,7 @@ mod tests {
 
     struct OpenRoot;
 
-    impl Upstream for OpenRoot {
+    impl Above for OpenRoot {
         fn url(&self) -> &str {
             unreachable!()
         }

@@ -62,7 +62,7 @@ fn bytes_of(changes: &[Change]) -> usize {
 /// Checks changes that are in order of address.
 fn check(changes: &[Change], scope: &PropertySet, whose: &str, schema: &Schema) -> Result<()> {
     schema.limits.check_request("the group of changes", bytes_of(changes))?;
-    for Change { address, base, value } in changes {
+    for Change { address, base, value, .. } in changes {
         schema.check_address(address)?;
         if !scope.has(address) {
             return Err(Error::new(ErrorKind::OutOfScope, format!("{address} is outside {whose}, {scope}")));

@@ -12,14 +12,14 @@ use super::{MOST_COMPONENTS, Registry, Routes};
 use crate::Settings;
 use crate::runtime::driver::{Backing, Driver};
 use crate::runtime::threads::ActorThread;
-use crate::runtime::{ComponentReport, Inlet, Input, Look, Mailbox, Upstream, shut_down};
+use crate::runtime::{Above, ComponentReport, Inlet, Input, Look, Mailbox, shut_down};
 
 /// How long a declaration waits for its own news to come down, and how often it looks.
 const NEWS_PATIENCE: Duration = Duration::from_secs(2);
 const NEWS_INTERVAL: Duration = Duration::from_millis(2);
 
 pub(in crate::runtime) struct Relaying {
-    pub upstream: Arc<dyn Upstream>,
+    pub upstream: Arc<dyn Above>,
     registry: Weak<Registry>,
     arbiter: ArbiterHandle,
     actor_thread: Mutex<Option<ActorThread>>,
@@ -57,7 +57,7 @@ async fn is_behind(registry: &Weak<Registry>, name: &Name, spec: &ComponentSpec)
 }
 
 impl Registry {
-    pub fn relay(upstream: Arc<dyn Upstream>) -> Result<Arc<Self>> {
+    pub fn relay(upstream: Arc<dyn Above>) -> Result<Arc<Self>> {
         let actor_thread = ActorThread::start()?;
         let arbiter = actor_thread.arbiter().clone();
         let relaying =

@@ -49,7 +49,7 @@ impl<S: Storage> Ledger<S> {
         }
         let current = change.base.as_ref().map(|base| &base.value);
         let value = self.policies.merge(&change, current, false)?;
-        Ok((!Value::same(current, value.as_ref())).then_some(Change { value, ..change }))
+        Ok((!Value::same(current, value.as_ref())).then_some(Change::new(change.address, change.base, value)))
     }
 
     fn found(&self, batch: &Batch, scope: &PropertySet) -> Result<Found> {

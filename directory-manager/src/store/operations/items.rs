@@ -82,7 +82,7 @@ impl Items {
         let Workspace { found, written, .. } = &mut *self.0.lock();
         let changes = std::mem::take(written).into_iter().map(|(address, value)| {
             let base = found.remove(&address);
-            Change { address, base, value }
+            Change::new(address, base, value)
         });
         changes
             .filter(|change| !Value::same(change.base.as_ref().map(|base| &base.value), change.value.as_ref()))

@@ -117,7 +117,7 @@ impl Operations {
         let item = variables.remove::<Dynamic>("item").unwrap_or_default();
         let value = write_item(&address, &item, &self.schema.limits).map_err(|error| script::named(EFFECT, &error))?;
         let changed = !Value::same(before, value.as_ref());
-        Ok(Ran { changes: Vec::from_iter(changed.then_some(Change { address, base, value })), result })
+        Ok(Ran { changes: Vec::from_iter(changed.then_some(Change::new(address, base, value))), result })
     }
 
     fn run_on_many(

@@ -116,7 +116,7 @@ fn an_item_in_use_stays() {
         let (view, evicted) = Evicted::of(kind(&site.remote()).capacity(1));
         let view = map(view);
         let writing = paused_write(&view, 1, 11);
-        let before = site.directory.statistics().items_out;
+        let before = site.directory.statistics().items_sent;
         std::thread::scope(|threads| {
             let miss = threads.spawn(|| read(&view, [2]));
             eventually("both are in hand", || in_hand(&view) == 2);
@@ -124,7 +124,7 @@ fn an_item_in_use_stays() {
             writing.finish().unwrap();
             miss.join().unwrap();
         });
-        assert_eq!(site.directory.statistics().items_out - before, 1);
+        assert_eq!(site.directory.statistics().items_sent - before, 1);
         view.push().unwrap();
         eventually("one leaves", || in_hand(&view) == 1);
         assert_eq!(stored(&site)[..2], [(1, 11), (2, 20)]);

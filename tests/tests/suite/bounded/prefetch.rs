@@ -140,9 +140,9 @@ fn a_walk_stays_within_the_views_properties() {
     for mode in [flecc::Mode::Strong, flecc::Mode::Weak] {
         let view = site.remote().view(BANK, accounts(Domain::values([1, 2]).union(4..))).mode(mode);
         let view = view.capacity(20).prefetch(Prefetch::depth(2));
-        let before = site.directory.statistics().items_out;
+        let before = site.directory.statistics().items_sent;
         assert_brings(&site, view, [1, 2, 4, 5]);
-        assert_eq!(site.directory.statistics().items_out - before, 4);
+        assert_eq!(site.directory.statistics().items_sent - before, 4);
     }
 }
 
@@ -156,9 +156,9 @@ fn a_walk_stays_within_a_confined_tokens_rights() {
     let client = Client::builder(&server.url()).token(secret).connect().unwrap();
     let view = |keys| client.view(BANK, accounts(keys)).capacity(20).prefetch(Prefetch::depth(5));
     assert_eq!(view(1..=5).open_map::<i64, Value>().unwrap_err().kind(), ErrorKind::Forbidden);
-    let before = site.directory.statistics().items_out;
+    let before = site.directory.statistics().items_sent;
     let _view = assert_brings(&site, view(1..=4), 1..=4);
-    assert_eq!((site.directory.statistics().items_out - before, held(&site)), (4, accounts(1..=4)));
+    assert_eq!((site.directory.statistics().items_sent - before, held(&site)), (4, accounts(1..=4)));
 }
 
 #[test]

@@ -145,8 +145,7 @@ impl Client {
             Call::Push => machine.push(view, deadline, now),
             Call::Fetch => machine.fetch(view, section, None, FetchLimit { items: 9, bytes: 999 }, deadline, now),
             Call::Submit => {
-                let change =
-                    Change { address: Address::new(PROPERTY, "x"), base: None, value: Value::encode(&value).ok() };
+                let change = Change::new(Address::new(PROPERTY, "x"), None, Value::encode(&value).ok());
                 machine.submit(view, section.map_or(Under::Nothing, Under::Section), vec![change], None, deadline, now)
             }
             Call::Close { force } => machine.close(view, force, deadline, now),

@@ -1,8 +1,5 @@
 package io.flecc;
 
-import static java.util.Objects.requireNonNull;
-
-import com.fasterxml.jackson.databind.ObjectMapper;
 import java.lang.reflect.Type;
 import java.math.BigDecimal;
 import org.jspecify.annotations.Nullable;
@@ -16,11 +13,6 @@ public interface Codec {
      */
     static Codec jackson() {
         return JacksonCodec.DEFAULT;
-    }
-
-    /** Returns a codec that uses your own mapper, with its settings as they are. */
-    static Codec jackson(ObjectMapper mapper) {
-        return new JacksonCodec(requireNonNull(mapper, "mapper"));
     }
 
     /** Returns the value's JSON text. */

@@ -38,12 +38,12 @@ public final class ComponentSpec {
 
     /** Returns a declaration of one property with its merge policy. */
     public static ComponentSpec of(String property, KeyType keyType, MergePolicy merge) {
-        return new ComponentSpec(List.of(), List.of(), List.of(), List.of()).with(property, keyType, merge);
+        return new ComponentSpec(List.of(), List.of(), List.of(), List.of()).property(property, keyType, merge);
     }
 
     /** Returns this declaration with another property, whose stale changes are rejected. */
-    public ComponentSpec with(String property, KeyType keyType) {
-        return with(property, keyType, MergePolicy.REJECT);
+    public ComponentSpec property(String property, KeyType keyType) {
+        return property(property, keyType, MergePolicy.REJECT);
     }
 
     /**
@@ -51,7 +51,7 @@ public final class ComponentSpec {
      *
      * @throws IllegalArgumentException if it has a property of that name already
      */
-    public ComponentSpec with(String property, KeyType keyType, MergePolicy merge) {
+    public ComponentSpec property(String property, KeyType keyType, MergePolicy merge) {
         if (properties.stream().map(Property::name).anyMatch(property::equals)) {
             throw new IllegalArgumentException("the property \"" + property + "\" is declared twice");
         }
@@ -60,7 +60,7 @@ public final class ComponentSpec {
     }
 
     /** Returns this declaration with the static map's entry for views of these two names, in both directions. */
-    public ComponentSpec withStaticConflict(String a, String b, StaticConflict entry) {
+    public ComponentSpec staticConflict(String a, String b, StaticConflict entry) {
         Pair added = new Pair(requireNonNull(a, "a"), requireNonNull(b, "b"), requireNonNull(entry, "entry"));
         return new ComponentSpec(properties, plus(staticMap, added), operations, links);
     }

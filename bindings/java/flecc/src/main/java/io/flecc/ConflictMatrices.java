@@ -2,10 +2,10 @@ package io.flecc;
 
 import java.util.List;
 
-/** Who conflicts with whom. Rows and columns follow {@link #views}. Only Flecc implements this. */
+/** Who conflicts with whom. Rows and columns follow {@link #names}. Only Flecc implements this. */
 public interface ConflictMatrices {
     /** Returns the names of the open views, oldest first. */
-    List<String> views();
+    List<String> names();
 
     /** Returns the static map. */
     List<List<StaticConflict>> staticMap();

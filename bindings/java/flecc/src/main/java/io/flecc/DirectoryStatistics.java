@@ -2,8 +2,8 @@ package io.flecc;
 
 /** Totals over all components since a directory was opened. Only Flecc implements this. */
 public interface DirectoryStatistics {
-    /** Returns the connections to components that are open now. */
-    long connections();
+    /** Returns the clients that are connected now, each once for every component that it uses. */
+    long clients();
 
     /** Returns the messages from clients, other than lease renewals. */
     long messagesIn();
@@ -24,7 +24,7 @@ public interface DirectoryStatistics {
     long pulls();
 
     /** Returns the items and deletions sent with pulls and grants. */
-    long itemsOut();
+    long itemsSent();
 
     /** Returns the pushes committed. A repeated push counts once. */
     long commits();

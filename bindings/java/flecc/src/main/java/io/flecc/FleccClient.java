@@ -56,7 +56,11 @@ public final class FleccClient implements AutoCloseable {
 
     /**
      * Creates a component in the directory's built-in store. It is safe to repeat, also after a timeout, and may add
-     * properties or change merge policies and the static map.
+     * properties.
+     *
+     * <p>A declaration that lacks a property, and asks for nothing that is not in force, is taken for an older one and
+     * changes nothing. Any other replaces the policies, operations, links and static map: an older instance with the
+     * same properties silently removes a newer one's operations.
      */
     public void define(String component, ComponentSpec spec) {
         ask(Operation.CLIENT_DEFINE, new Writer().text(component).with(spec::write));
@@ -137,7 +141,10 @@ public final class FleccClient implements AutoCloseable {
             return this;
         }
 
-        /** Sets how long the client's calls may wait, and by default its views' calls. Default 15 s. */
+        /**
+         * Sets how long the client's calls may wait, and by default its views' calls. Default 15 s. Connecting, {@code
+         * define} and {@code conflicts} wait 15 s at most, whatever this is.
+         */
         public Builder timeout(Duration timeout) {
             timeoutNanos = Deadline.nanosOf("timeout", timeout);
             return this;

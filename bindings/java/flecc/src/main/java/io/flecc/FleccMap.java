@@ -7,7 +7,7 @@ import java.util.concurrent.ConcurrentMap;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A coherent map over one property, which needs no hooks.
+ * A coherent map over one property, which needs no hooks. Only Flecc implements this.
  *
  * <p>Each method is one section over the keys that it names, so in strong mode it is atomic among all processes, and
  * takes a grant on those keys alone. That includes {@code compute}, {@code merge} and {@code putAll}. A function runs at

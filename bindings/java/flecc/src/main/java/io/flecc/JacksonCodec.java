@@ -17,16 +17,14 @@ import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
 
-/** A codec over a Jackson mapper. */
+/** The default codec. */
 final class JacksonCodec implements Codec {
-    static final Codec DEFAULT = new JacksonCodec(exactMapper());
+    static final Codec DEFAULT = new JacksonCodec();
 
-    private final ObjectMapper mapper;
+    private final ObjectMapper mapper = exactMapper();
     private final Map<Type, ObjectReader> readers = new ConcurrentHashMap<>();
 
-    JacksonCodec(ObjectMapper mapper) {
-        this.mapper = mapper;
-    }
+    private JacksonCodec() {}
 
     private static ObjectMapper exactMapper() {
         // The directory's own limits bound a value, and what it has accepted must be readable.

@@ -1,7 +1,7 @@
 package io.flecc;
 
 /**
- * A read section, for try-with-resources. It belongs to the thread that began it.
+ * A read section, for try-with-resources. It belongs to the thread that began it. Only Flecc implements this.
  *
  * @param <T> the type of the view's object
  */

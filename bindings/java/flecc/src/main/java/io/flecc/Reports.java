@@ -24,19 +24,19 @@ final class Reports {
     private record ClientTotals(long messagesSent, long messagesReceived, long renewals) implements ClientStatistics {}
 
     private record DirectoryTotals(
-            long connections,
+            long clients,
             long messagesIn,
             long messagesOut,
             long renewals,
             long grants,
             long recalls,
             long pulls,
-            long itemsOut,
+            long itemsSent,
             long commits,
             long rejections)
             implements DirectoryStatistics {}
 
-    private record Matrices(List<String> views, List<List<StaticConflict>> staticMap, List<List<Boolean>> effective)
+    private record Matrices(List<String> names, List<List<StaticConflict>> staticMap, List<List<Boolean>> effective)
             implements ConflictMatrices {}
 
     private Reports() {}

@@ -4,7 +4,7 @@ import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A coherent replica that lives in an object of your own.
+ * A coherent replica that lives in an object of your own. Only Flecc implements this.
  *
  * <p>The object is used only inside a <em>section</em>, whose start and end are the paper's {@code startUseImage} and
  * {@code endUseImage}. Read sections run side by side; a write section has the object to itself. A section runs once,

@@ -146,7 +146,7 @@ public final class ViewBuilder {
      * Sets who hears the view's events, one at a time, on a thread where it may block and call Flecc. Without a
      * listener, rejections wait for {@link ViewControl#takeRejections} and other events are logged.
      */
-    public ViewBuilder listener(Consumer<? super Event> listener) {
+    public ViewBuilder onEvent(Consumer<? super Event> listener) {
         this.listener = requireNonNull(listener, "listener");
         return this;
     }
@@ -156,7 +156,7 @@ public final class ViewBuilder {
      * object has dropped it, and of no deletion. It runs like a hook, with the object locked, so it must not call Flecc.
      * An exception that it throws is logged.
      */
-    public ViewBuilder evictionListener(BiConsumer<? super String, ? super Key> listener) {
+    public ViewBuilder onEvict(BiConsumer<? super String, ? super Key> listener) {
         evictionListener = requireNonNull(listener, "listener");
         return this;
     }

@@ -8,6 +8,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * Synchronises a view, changes its settings and closes it. Methods that block wait for the view's {@linkplain
  * ViewBuilder#timeout timeout} at most. An interrupt ends the wait, but not what was asked for.
+ * Only Flecc implements this.
  */
 public interface ViewControl extends AutoCloseable {
     /**

@@ -2,7 +2,7 @@ package io.flecc;
 
 /**
  * A write section, for try-with-resources. It belongs to the thread that began it, and only {@link #commit} commits,
- * so a body that throws leaves nothing behind.
+ * so a body that throws leaves nothing behind. Only Flecc implements this.
  *
  * <pre>{@code
  * try (var section = view.beginWrite()) {

@@ -6,6 +6,8 @@
  *
  * <p>Clients, views, maps and directories are safe for use by many threads, virtual ones included. Builders are not.
  * No argument or result is null unless it is marked so. Any call may fail with a {@link io.flecc.FleccException}.
+ *
+ * <p>Later versions may add constants to any enum, and methods to an interface that only Flecc implements.
  */
 @NullMarked
 package io.flecc;

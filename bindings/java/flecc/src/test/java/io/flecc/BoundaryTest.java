@@ -188,7 +188,7 @@ class BoundaryTest extends Fixture {
                     Shelf shelf = new Shelf();
                     objects.add(new java.lang.ref.WeakReference<>(shelf));
                     View<Shelf> view = stockView(index % 2 == 0 ? other : brief)
-                            .listener(event -> {})
+                            .onEvent(event -> {})
                             .open(shelf);
                     // The client closes the rest.
                     if (index % 50 != 1) {

@@ -44,7 +44,7 @@ class BoundedTest extends Fixture {
     }
 
     private ViewBuilder bounded(int capacity) {
-        return stockView(client).capacity(capacity).evictionListener((property, key) -> evicted.add(key.asLong()));
+        return stockView(client).capacity(capacity).onEvict((property, key) -> evicted.add(key.asLong()));
     }
 
     private long fetches(Runnable work) {
@@ -227,7 +227,7 @@ class BoundedTest extends Fixture {
         };
         var view = stockView(client)
                 .capacity(2)
-                .evictionListener((property, key) -> {
+                .onEvict((property, key) -> {
                     throw new IllegalStateException("a careless listener");
                 })
                 .open(shelf);

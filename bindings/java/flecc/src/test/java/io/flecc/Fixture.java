@@ -19,7 +19,7 @@ import org.junit.jupiter.api.BeforeEach;
 
 /** A real directory with a client over loopback, and an embedded one. */
 abstract class Fixture {
-    static final ComponentSpec SHOP = ComponentSpec.of("stock", KeyType.INTEGER).with("notes", KeyType.STRING);
+    static final ComponentSpec SHOP = ComponentSpec.of("stock", KeyType.INTEGER).property("notes", KeyType.STRING);
     static final PropertySet STOCK = PropertySet.all("stock");
 
     Directory directory;

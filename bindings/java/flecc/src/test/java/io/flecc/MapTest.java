@@ -161,7 +161,7 @@ class MapTest extends Fixture {
         assertThatThrownBy(() -> map.get(integer)).isInstanceOf(ClassCastException.class);
         assertFails(ErrorKind.OUT_OF_SCOPE, () -> map.get(10L));
         assertFails(ErrorKind.OUT_OF_SCOPE, () -> map.put(10L, 1L));
-        assertThat(client.conflicts("shop").views()).hasSize(1);
+        assertThat(client.conflicts("shop").names()).hasSize(1);
     }
 
     @Test

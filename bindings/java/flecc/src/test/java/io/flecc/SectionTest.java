@@ -98,7 +98,7 @@ class SectionTest extends Fixture {
             }
             shelf.merge(items);
         };
-        View<Shelf> view = stockView(client).listener(event -> {}).open(new Shelf(), extract, merge);
+        View<Shelf> view = stockView(client).onEvent(event -> {}).open(new Shelf(), extract, merge);
         stock(other).putAll(Map.of(1L, 1L, 2L, 2L));
         failure.set(new IOException("half way"));
         assertFails(ErrorKind.HOOK, () -> view.read(Shelf::copy)).cause().isSameAs(failure.getAndSet(null));

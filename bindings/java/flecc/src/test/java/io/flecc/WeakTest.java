@@ -98,7 +98,7 @@ class WeakTest extends Fixture {
     void aListenerHearsOfATriggerThatFails() throws Exception {
         View<Counter> view = weak(client)
                 .triggers(Triggers.none().push("10 / sold > 100"))
-                .listener(events::add)
+                .onEvent(events::add)
                 .open(new Counter());
         view.write(counter -> counter.stock.put(1L, 1L));
         assertThat(next(Event.Kind.TRIGGER_FAILED).error().orElseThrow()).hasMessageContaining("push trigger");
@@ -108,7 +108,7 @@ class WeakTest extends Fixture {
     void aRejectedGroupReachesAListenerThatCallsFleccAndThrows() throws Exception {
         AtomicReference<FleccMap<Long, Long>> self = new AtomicReference<>();
         FleccMap<Long, Long> map = weak(client)
-                .listener(event -> {
+                .onEvent(event -> {
                     self.get().pull();
                     events.add(event);
                     throw new IllegalStateException("on purpose");
@@ -157,7 +157,7 @@ class WeakTest extends Fixture {
     @Test
     void closeIsFinalAndHandsUnpushedChangesBack() throws Exception {
         FleccMap<Long, Long> unheard = weak(client).openMap(Long.class, Long.class);
-        FleccMap<Long, Long> heard = weak(client).listener(events::add).openMap(Long.class, Long.class);
+        FleccMap<Long, Long> heard = weak(client).onEvent(events::add).openMap(Long.class, Long.class);
         directory.close();
         next(Event.Kind.DISCONNECTED);
         for (FleccMap<Long, Long> map : List.of(unheard, heard)) {
@@ -175,10 +175,10 @@ class WeakTest extends Fixture {
     @Test
     void aFolderKeepsItsDataAndAClientReconnects(@TempDir Path folder) throws Exception {
         Directory first = Directory.builder().limit(Limit.VALUE_BYTES, 3).open(folder);
-        first.define("shop", SHOP.withStaticConflict("view", "audit", StaticConflict.NEVER));
+        first.define("shop", SHOP.staticConflict("view", "audit", StaticConflict.NEVER));
         String address = first.listen(0);
         try (FleccClient survivor = FleccClient.connect(address)) {
-            FleccMap<Long, Long> map = stockView(survivor).listener(events::add).openMap(Long.class, Long.class);
+            FleccMap<Long, Long> map = stockView(survivor).onEvent(events::add).openMap(Long.class, Long.class);
             map.put(1L, 1L);
             assertFails(ErrorKind.LIMIT_EXCEEDED, () -> map.put(1L, 1000L));
             stockView(survivor).name("audit").open(new Shelf());

@@ -59,7 +59,7 @@ final class Entries {
         view.name("cache " + name)
                 .mode(requireNonNull(settings.mode()))
                 .capacity(requireNonNull(settings.capacity()))
-                .evictionListener((property, key) -> evictions.increment());
+                .onEvict((property, key) -> evictions.increment());
         if (settings.isWeak()) {
             view.maxStaleness(requireNonNull(settings.maxStaleness()));
         }

@@ -111,7 +111,7 @@ final class Store implements AutoCloseable {
                 .name("cache manager")
                 .mode(Mode.WEAK)
                 .capacity(1)
-                .listener(this::report)
+                .onEvent(this::report)
                 .open(new Object(), (nothing, scope, image) -> {}, (nothing, items) -> {});
     }
 
@@ -132,7 +132,7 @@ final class Store implements AutoCloseable {
     /** Opens a map over the keys with this prefix, which closes with the store. */
     FleccMap<String, Entry> openMap(String prefix, Consumer<ViewBuilder> settings) {
         // The control view reports on the connection, which they all share.
-        ViewBuilder builder = view(under(prefix)).listener(event -> {
+        ViewBuilder builder = view(under(prefix)).onEvent(event -> {
             if (event.kind() != Event.Kind.DISCONNECTED && event.kind() != Event.Kind.RECONNECTED) {
                 report(event);
             }

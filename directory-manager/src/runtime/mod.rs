@@ -16,6 +16,7 @@ mod directory;
 mod driver;
 mod flushes;
 mod inspection;
+mod intake;
 #[allow(missing_docs, reason = "it is public only for the bindings")]
 mod meter;
 mod principal;

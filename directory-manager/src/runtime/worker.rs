@@ -4,11 +4,12 @@ use std::collections::VecDeque;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, PropertySet, Result, Time, milliseconds};
 
 use super::cluster::SharedStorage;
+use super::intake::Intake;
 use super::{Input, Mailbox};
 use crate::machine::{Done, Job, JobId};
 use crate::store::{DiskStorage, Items, Ledger};
@@ -19,6 +20,9 @@ pub(super) const STACK_BYTES: usize = 256 << 20;
 
 /// Whatever keeps the contract of [`Job`].
 pub(crate) trait Store: Send + 'static {
+    /// Whether a slow write is mostly a wait for another machine, which more commits could share.
+    const IS_REMOTE: bool = false;
+
     /// Runs one or more jobs from the front of the queue.
     fn step(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)>;
 
@@ -56,6 +60,8 @@ impl Store for Ledger<DiskStorage> {
 }
 
 impl<S: SharedStorage> Store for Ledger<S> {
+    const IS_REMOTE: bool = true;
+
     fn step(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
         Ledger::step(self, jobs, wall_ms)
     }
@@ -98,11 +104,11 @@ pub(super) fn wall_clock() -> Duration {
 }
 
 /// Works until every sender is gone and every job is done.
-pub(super) fn run(mut store: impl Store, work: &Receiver<Work>, actor: &Mailbox, failed: &AtomicBool) {
+pub(super) fn run<S: Store>(mut store: S, work: &Receiver<Work>, actor: &Mailbox, failed: &AtomicBool) {
     let _alarm = PanicAlarm { actor, failed };
-    let mut jobs = VecDeque::new();
-    while let Ok(first) = work.recv() {
-        for next in std::iter::once(first).chain(work.try_iter()) {
+    let (mut jobs, mut intake) = (VecDeque::new(), Intake::new(work));
+    while let Some(arrived) = intake.gather() {
+        for next in arrived {
             match next {
                 Work::Jobs(more) => jobs.extend(more),
                 Work::Snapshot(scope, reply) => _ = reply.send(store.snapshot(scope)),
@@ -115,12 +121,17 @@ pub(super) fn run(mut store: impl Store, work: &Receiver<Work>, actor: &Mailbox,
             return give_up(actor, &cause, Vec::new());
         }
         while !jobs.is_empty() {
+            let began = Instant::now();
             let results = store.step(&mut jobs, milliseconds(wall_clock()));
             if let Some(cause) = store.loss() {
                 return give_up(actor, &cause, results);
             }
             if store.has_failed() && !failed.swap(true, Ordering::Relaxed) {
                 tracing::error!("a write to the data folder failed: mend the cause and restart the directory");
+            }
+            if S::IS_REMOTE {
+                let commits = results.iter().filter(|(_, done)| matches!(done, Done::Commit { .. }));
+                intake.expect_back(commits.count(), began.elapsed());
             }
             actor.hand_over(Input::Done(results));
         }

@@ -5,13 +5,13 @@ use std::time::{Duration, Instant};
 
 use flecc::blocking::Client;
 use flecc_benchmarks::{Result, Targets};
-use flecc_tests::{Database, Postgres};
-use tokio::runtime::Builder;
+use flecc_tests::{Database, Postgres, PostgresOptions};
+use tokio::runtime::{Builder, Runtime};
 
 use crate::nodes::{self, WRITERS, check_total, counters, keys_of, raise};
 
 const ROUNDS: usize = 5;
-const ROUND: Duration = Duration::from_secs(2);
+const ROUND: Duration = Duration::from_secs(1);
 const LEASE: Duration = Duration::from_secs(5);
 
 /// Raises one counter by one, and returns once that is durable.
@@ -20,14 +20,36 @@ type Writer = Box<dyn FnMut(i64) -> std::result::Result<(), String> + Send>;
 /// Makes the writer of this number.
 type Connect<'a> = &'a dyn Fn(i64) -> Result<Writer>;
 
-/// A prepared statement, which is its own transaction, on a connection that the writer's thread drives.
-fn straight(database: &Database) -> Result<Writer> {
+/// A connection that the writer's own thread drives.
+fn connect(database: &Database) -> Result<(Runtime, tokio_postgres::Client)> {
     let runtime = Builder::new_current_thread().enable_all().build()?;
     let (client, connection) = runtime.block_on(tokio_postgres::connect(&database.url(), tokio_postgres::NoTls))?;
     runtime.spawn(connection);
+    Ok((runtime, client))
+}
+
+/// One prepared statement, which is its own transaction: the least that PostgreSQL can be asked to do.
+fn in_a_statement(database: &Database) -> Result<Writer> {
+    let (runtime, client) = connect(database)?;
     let update = runtime.block_on(client.prepare("UPDATE counters SET value = value + 1 WHERE key = $1"))?;
     Ok(Box::new(move |key| {
         runtime.block_on(client.execute(&update, &[&key])).map(drop).map_err(|cause| cause.to_string())
+    }))
+}
+
+/// The application works out the new value, as it does in a section.
+fn in_a_transaction(database: &Database) -> Result<Writer> {
+    let (runtime, mut client) = connect(database)?;
+    let read = runtime.block_on(client.prepare("SELECT value FROM counters WHERE key = $1 FOR UPDATE"))?;
+    let write = runtime.block_on(client.prepare("UPDATE counters SET value = $2 WHERE key = $1"))?;
+    Ok(Box::new(move |key| {
+        let raise = async {
+            let transaction = client.transaction().await?;
+            let value: i64 = transaction.query_one(&read, &[&key]).await?.try_get(0)?;
+            transaction.execute(&write, &[&key, &(value + 1)]).await?;
+            transaction.commit().await
+        };
+        runtime.block_on(raise).map_err(|cause| cause.to_string())
     }))
 }
 
@@ -69,20 +91,21 @@ fn compare(postgres: &Postgres, setup: &str, targets: &mut Targets) -> Result<()
     ));
     let nodes = nodes::start(&database, LEASE)?;
     let shared = Client::connect(&nodes[0].url)?;
-    let rows: [(&str, Connect<'_>); 4] = [
-        ("straight to PostgreSQL", &|_| straight(&database)),
+    let rows: [(&str, Connect<'_>); 5] = [
+        ("PostgreSQL, one UPDATE", &|_| in_a_statement(&database)),
+        ("PostgreSQL, read and then write", &|_| in_a_transaction(&database)),
         ("at the owner, a client each", &|writer| through(&Client::connect(&nodes[0].url)?, writer)),
         ("at the owner, sharing a client", &|writer| through(&shared, writer)),
         ("through another node, a client each", &|writer| through(&Client::connect(&nodes[1].url)?, writer)),
     ];
-    let (mut rates, mut totals) = ([const { Vec::new() }; 4], [0; 4]);
+    let (mut rates, mut totals) = ([const { Vec::new() }; 5], [0; 5]);
     for _ in 0..ROUNDS {
         for (row, (_, writer)) in rows.iter().enumerate() {
             rates[row].push(run(writer, &mut totals[row])?);
         }
     }
-    check_total(&database, "counters", totals[0])?;
-    check_total(&database, "flecc.items", totals[1..].iter().sum())?;
+    check_total(&database, "counters", totals[..2].iter().sum())?;
+    check_total(&database, "flecc.items", totals[2..].iter().sum())?;
     rates.iter_mut().for_each(|rates| rates.sort_by(f64::total_cmp));
     let share = |row: usize| rates[row][ROUNDS / 2] / rates[0][ROUNDS / 2];
     println!("{WRITERS} writers, {setup}: commits a second, the median of {ROUNDS} rounds");
@@ -90,13 +113,18 @@ fn compare(postgres: &Postgres, setup: &str, targets: &mut Targets) -> Result<()
         let (median, least, most) = (rates[row][ROUNDS / 2], rates[row][0], rates[row][ROUNDS - 1]);
         println!("  {name:<36} {median:>7.0} ({least:.0} to {most:.0}) {:>5.2}", share(row));
     }
-    targets.require(share(1) >= 1.0, format!("{setup}: {:.2} of PostgreSQL's own commits, not 1", share(1)));
+    targets.require(share(2) >= 1.0, format!("{setup}: {:.2} of PostgreSQL's own commits, not 1", share(2)));
     Ok(())
 }
 
 pub fn measure(targets: &mut Targets) -> Result<()> {
     let postgres = Postgres::start();
     compare(&postgres, "one database server", targets)?;
-    let _standby = postgres.standby();
-    compare(&postgres, "with a synchronous standby", targets)
+    let standby = postgres.standby();
+    compare(&postgres, "with a synchronous standby", targets)?;
+    drop((standby, postgres));
+    // Stands in for a networked disk. The delay also lets PostgreSQL's own commits share a flush.
+    let settings = &["commit_delay = 2000", "commit_siblings = 0"];
+    let slow = Postgres::start_with(PostgresOptions { settings, ..PostgresOptions::default() });
+    compare(&slow, "with 2 ms added to each flush", targets)
 }

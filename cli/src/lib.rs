@@ -33,7 +33,7 @@ type Failure = Box<dyn std::error::Error>;
 #[derive(Parser)]
 #[command(name = "flecc", version, after_help = EXIT_CODES)]
 enum Command {
-    /// Runs a directory with the built-in store
+    /// Runs a directory, on a data folder or on PostgreSQL
     Serve(config::Flags),
     /// Serves clients near it from a copy of a directory far away
     Relay(config::RelayFlags),

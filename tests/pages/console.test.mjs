@@ -301,7 +301,7 @@ test("a relay shows its own views and the directory above, which shows the relay
 
   const rootPage = await openPage(t, root.url, { expectedErrors: UNREACHABLE });
   await see(region(rootPage, "Nodes and relays"), /Relay #\d+\s+relay below\s+connected/);
-  await see(region(rootPage, "Holding"), /\(relay\) #\d+\s+exclusive flights\[7\]/);
+  await see(region(rootPage, "Holding"), /flecc:relay #\d+\s+exclusive flights\[7\]/);
   await screenshot(page, "console-relay");
   await root.stop();
   await see(region(page, "Nodes and relays"), /directory above\s+cut off/);

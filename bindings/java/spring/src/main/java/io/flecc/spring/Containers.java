@@ -16,8 +16,12 @@ import java.util.SortedMap;
 import java.util.SortedSet;
 import java.util.TreeMap;
 import java.util.TreeSet;
+import java.util.concurrent.ArrayBlockingQueue;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.ConcurrentMap;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.LinkedTransferQueue;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
@@ -45,6 +49,14 @@ final class Containers {
             SortedMap.class,
             ConcurrentMap.class);
 
+    /** Any other queue may have an order of its own, as a priority queue has. */
+    private static final List<Class<?>> FIRST_IN_FIRST_OUT = List.of(
+            Deque.class,
+            ConcurrentLinkedQueue.class,
+            ArrayBlockingQueue.class,
+            LinkedBlockingQueue.class,
+            LinkedTransferQueue.class);
+
     private static final List<Class<?>> CLASSES =
             PLAIN.stream().<Class<?>>map(plain -> plain.get().getClass()).toList();
 
@@ -58,6 +70,10 @@ final class Containers {
         if ((container instanceof SortedSet<?> set && set.comparator() != null)
                 || (container instanceof SortedMap<?, ?> map && map.comparator() != null)) {
             throw new IllegalArgumentException("a sorted set or map has a comparator, which cannot be stored");
+        }
+        if (container instanceof Queue && FIRST_IN_FIRST_OUT.stream().noneMatch(kind -> kind.isInstance(container))) {
+            throw new IllegalArgumentException("a " + container.getClass().getName()
+                    + " may have an order of its own, which cannot be stored: copy it into a list");
         }
         Class<?> needed = declared == Object.class ? nameable(container.getClass()) : declared;
         return CLASSES.stream()

@@ -55,7 +55,7 @@ final class Scalars {
         add(UUID.class, UUID::fromString);
         add(URI.class, URI::create);
         add(Currency.class, Currency::getInstance);
-        add(Locale.class, Locale::toLanguageTag, Locale::forLanguageTag);
+        add(Locale.class, Scalars::languageTagOf, Locale::forLanguageTag);
         add(Instant.class, Instant::parse);
         add(Duration.class, Duration::parse);
         add(Period.class, Period::parse);
@@ -85,6 +85,16 @@ final class Scalars {
         Scalar scalar = new Scalar(type.getSimpleName(), value -> print.apply(type.cast(value)), parse);
         BY_CLASS.put(type, scalar);
         BY_TAG.put(scalar.tag(), scalar);
+    }
+
+    /** A tag leaves out what is ill-formed, so that different locales could share one. */
+    private static String languageTagOf(Locale locale) {
+        String tag = locale.toLanguageTag();
+        if (!Locale.forLanguageTag(tag).equals(locale)) {
+            throw new IllegalArgumentException("the locale \"" + locale + "\" has no language tag of its own: make it"
+                    + " with Locale.forLanguageTag, from a tag such as \"en-US\"");
+        }
+        return tag;
     }
 
     static @Nullable Scalar of(Object value) {

@@ -18,6 +18,7 @@ import java.time.ZonedDateTime;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.Collections;
 import java.util.Comparator;
 import java.util.Currency;
 import java.util.Date;
@@ -27,11 +28,15 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.Optional;
+import java.util.PriorityQueue;
+import java.util.Queue;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
 import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.PriorityBlockingQueue;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.springframework.cache.interceptor.SimpleKey;
@@ -52,6 +57,8 @@ class EncodingTest {
     record Isbn(String text) {}
 
     record Title(String text) {}
+
+    record Jobs(Queue<Integer> waiting) {}
 
     static class Named {
         final Object name;
@@ -168,6 +175,50 @@ class EncodingTest {
     }
 
     @Test
+    void aQueueComesBackInItsOrderOrIsRefused() {
+        List<Integer> jobs = List.of(3, 1, 2);
+        assertThat(((Jobs) copy(new Jobs(new LinkedBlockingQueue<>(jobs)))).waiting())
+                .containsExactlyElementsOf(jobs);
+        Stream.of(
+                        new PriorityQueue<>(jobs),
+                        new PriorityBlockingQueue<>(jobs),
+                        Collections.checkedQueue(new PriorityQueue<>(jobs), Integer.class))
+                .forEach(queue -> assertThatIllegalArgumentException()
+                        .isThrownBy(() -> values.encode(new Jobs(queue)))
+                        .withMessageContaining("order of its own"));
+    }
+
+    @Test
+    void aLocaleThatItsTagDoesNotIdentifyIsRefused() {
+        Locale illFormed = new Locale("en_US");
+        assertThatIllegalArgumentException()
+                .isThrownBy(() -> Keys.encode(illFormed))
+                .withMessageContaining("Locale.forLanguageTag");
+        assertThatIllegalArgumentException()
+                .isThrownBy(() -> values.encode(illFormed))
+                .withMessageContaining("Locale.forLanguageTag");
+        assertThat(copy(Locale.ROOT)).isEqualTo(Locale.ROOT);
+    }
+
+    @Test
+    void urisAreOneKeyJustIfTheyAreEqualAndAValueKeepsItsText() {
+        List<URI> uris = Stream.of("""
+                        http://a/%c3 HTTP://A/%C3 http://a:/%c3 http://a/%c3/ http://a/b http://a/B http://a http://a/
+                        http://a:80 http://a:080 http://u%c3@a http://u%C3@A http://U%C3@a http://a? http://a#
+                        http://a?%c3#%c3 http://a?%C3#%C3 http://a_b http://A_b http://a_%c3 http://a_%C3
+                        http://[::a] http://[::A] file:/a file:///a file://a file:////a file:?a file://?a
+                        urn:a%c3 URN:a%C3 urn:A%c3 a /a //a ///a ////a""".split("\\s+", -1)).map(URI::create).toList();
+        for (URI one : uris) {
+            assertThat(copy(one)).hasToString(one.toString());
+            for (URI other : uris) {
+                assertThat(Keys.encode(one).equals(Keys.encode(other)))
+                        .as("%s and %s are one key", one, other)
+                        .isEqualTo(one.equals(other));
+            }
+        }
+    }
+
+    @Test
     void storedTextCannotNameAClassThatIsNotAllowedOrHasChanged() {
         Map.of(
                         "[\"java.lang.Object\", {}]", "is in none",
@@ -216,8 +267,8 @@ class EncodingTest {
         assertThat(Keys.encode(new LinkedHashSet<>(List.of(1, 2))))
                 .isEqualTo(Keys.encode(new LinkedHashSet<>(List.of(2, 1))));
         assertThat(Keys.encode(new SimpleKey(new Isbn("1"), Colour.BLUE, new int[] {2})))
-                .endsWith(" SimpleKey((io.flecc.spring.EncodingTest$Isbn(\"1\"),"
-                        + "io.flecc.spring.EncodingTest$Colour.BLUE,(2)))");
+                .endsWith(" SimpleKey(io.flecc.spring.EncodingTest$Isbn(text=\"1\"),"
+                        + "io.flecc.spring.EncodingTest$Colour.BLUE,(2))");
     }
 
     @Test

@@ -15,6 +15,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.atomic.LongAdder;
+import java.util.function.BooleanSupplier;
 import org.apache.commons.logging.Log;
 import org.apache.commons.logging.LogFactory;
 import org.jspecify.annotations.Nullable;
@@ -23,6 +24,9 @@ import org.jspecify.annotations.Nullable;
 final class Entries {
     private static final Log LOG = LogFactory.getLog(Entries.class);
     private static final long LEAST_SWEEP_INTERVAL_MILLIS = 1_000;
+
+    /** Not the time to live, or a slower load would lose its placeholder to the next caller, and never be stored. */
+    private static final Duration PLACEHOLDER_LIFETIME = Duration.ofHours(1);
 
     final String name;
     final LongAdder evictions = new LongAdder();
@@ -74,8 +78,12 @@ final class Entries {
         return prefix + Keys.encode(key);
     }
 
-    /** A new entry that lives from now. Null makes a placeholder. */
-    Entry entryOf(@Nullable String value) {
+    Entry newPlaceholder() {
+        return Entry.of(null, fromNow(PLACEHOLDER_LIFETIME.toMillis()));
+    }
+
+    /** A new entry that lives from now. */
+    Entry entryOf(String value) {
         Duration timeToLive = settings.timeToLive();
         return Entry.of(value, timeToLive == null ? Entry.NEVER : fromNow(TimeUnit.MILLISECONDS.convert(timeToLive)));
     }
@@ -91,18 +99,24 @@ final class Entries {
     }
 
     void put(String key, Entry entry) {
-        map().call(Store.PUT, key, new Put(entry, System.currentTimeMillis()), Boolean.class);
+        despiteInterrupts(() -> replace(key, entry));
         sweepIfDue();
     }
 
     /** Removes a value or a placeholder, and says whether it was a live value. */
     boolean remove(String key) {
-        boolean removed = map().call(Store.PUT, key, new Put(null, System.currentTimeMillis()), Boolean.class);
-        // A view learns only what its call changed, and another instance may have removed the entry first.
-        if (!removed && settings.isWeak() && get(key) != null) {
-            map().pull();
-        }
-        return removed;
+        return despiteInterrupts(() -> {
+            boolean removed = replace(key, null);
+            // A view learns only what its call changed, and another instance may have removed the entry first.
+            if (!removed && settings.isWeak() && get(key) != null) {
+                map().pull();
+            }
+            return removed;
+        });
+    }
+
+    private boolean replace(String key, @Nullable Entry entry) {
+        return map().call(Store.PUT, key, new Put(entry, System.currentTimeMillis()), Boolean.class);
     }
 
     /** Replaces the expected entry, or absence, if that is still there. */
@@ -115,11 +129,37 @@ final class Entries {
 
     /** Removes every value and placeholder, and says whether there was any. */
     boolean clear() {
-        boolean any = store.purge(prefix, null);
-        if (settings.isWeak()) {
-            map().pull();
+        return despiteInterrupts(() -> {
+            boolean any = store.purge(prefix, null);
+            if (settings.isWeak()) {
+                map().pull();
+            }
+            return any;
+        });
+    }
+
+    /**
+     * Makes a change that is safe to repeat, and leaves an interrupt for the caller's next wait. The application's data
+     * has changed by now, so giving up would leave the old entry for good.
+     */
+    private static boolean despiteInterrupts(BooleanSupplier change) {
+        boolean interrupted = Thread.interrupted();
+        try {
+            while (true) {
+                try {
+                    return change.getAsBoolean();
+                } catch (FleccException failure) {
+                    if (!Thread.interrupted()) {
+                        throw failure;
+                    }
+                    interrupted = true;
+                }
+            }
+        } finally {
+            if (interrupted) {
+                Thread.currentThread().interrupt();
+            }
         }
-        return any;
     }
 
     /** Writes set sweeps off, and no timer does: a cache that nobody writes cannot grow. */

@@ -91,7 +91,7 @@ final class FleccCache implements Cache {
 
     @Override
     public <T> @Nullable T get(Object key, Callable<T> loader) {
-        Turn turn = begin(key);
+        Turn turn = begin(key, Loads.isNested());
         if (turn instanceof Hit hit) {
             return cast(hit.value());
         }
@@ -101,7 +101,7 @@ final class FleccCache implements Cache {
         Load load = (Load) turn;
         T value;
         try {
-            value = loader.call();
+            value = Loads.runLoader(loader);
         } catch (Throwable failure) {
             load.end(null, failure);
             throw new ValueRetrievalException(key, loader, failure);
@@ -112,11 +112,12 @@ final class FleccCache implements Cache {
 
     @Override
     public <T> CompletableFuture<T> retrieve(Object key, Supplier<CompletableFuture<T>> loader) {
-        return CompletableFuture.completedFuture(key).thenComposeAsync(same -> start(key, loader), background);
+        boolean nested = Loads.isNested();
+        return CompletableFuture.completedFuture(key).thenComposeAsync(same -> start(key, loader, nested), background);
     }
 
-    private <T> CompletableFuture<T> start(Object key, Supplier<CompletableFuture<T>> loader) {
-        Turn turn = begin(key);
+    private <T> CompletableFuture<T> start(Object key, Supplier<CompletableFuture<T>> loader, boolean nested) {
+        Turn turn = begin(key, nested);
         if (turn instanceof Hit hit) {
             return CompletableFuture.completedFuture(cast(hit.value()));
         }
@@ -125,21 +126,21 @@ final class FleccCache implements Cache {
         }
         Load load = (Load) turn;
         CompletableFuture<T> loading = CompletableFuture.completedFuture(loader).thenCompose(FleccCache::call);
-        load.leaveThread();
         return loading.whenCompleteAsync(load::end, background);
     }
 
     /** Spring wraps what a method throws, and unwraps it only on the caller's own thread. */
     private static <T> CompletableFuture<T> call(Supplier<CompletableFuture<T>> loader) {
         try {
-            return loader.get();
-        } catch (ThrowableWrapper thrown) {
-            return CompletableFuture.failedFuture(thrown.getOriginal());
+            return Loads.runLoader(loader::get);
+        } catch (Exception thrown) {
+            return CompletableFuture.failedFuture(
+                    thrown instanceof ThrowableWrapper wrapper ? wrapper.getOriginal() : thrown);
         }
     }
 
-    private Turn begin(Object key) {
-        Turn turn = loads.begin(entries.keyOf(key));
+    private Turn begin(Object key, boolean nested) {
+        Turn turn = loads.begin(entries.keyOf(key), nested);
         (turn instanceof Hit ? hits : misses).increment();
         return turn;
     }

@@ -26,6 +26,7 @@ import org.springframework.cache.interceptor.CacheAspectSupport;
 import org.springframework.context.ApplicationContext;
 import org.springframework.context.annotation.Bean;
 import org.springframework.context.annotation.Configuration;
+import org.springframework.util.ClassUtils;
 
 /**
  * Makes Flecc the cache provider of an application that has {@code @EnableCaching}, unless it has a {@link
@@ -37,6 +38,9 @@ import org.springframework.context.annotation.Configuration;
 @ConditionalOnProperty(name = "spring.cache.type", havingValue = "flecc", matchIfMissing = true)
 @EnableConfigurationProperties(FleccProperties.class)
 public final class FleccCacheAutoConfiguration {
+    private static final String TRANSACTIONS =
+            "org.springframework.transaction.support.TransactionSynchronizationManager";
+
     FleccCacheAutoConfiguration() {}
 
     @Bean
@@ -66,6 +70,10 @@ public final class FleccCacheAutoConfiguration {
 
     @Bean
     FleccCacheManager cacheManager(FleccClient client, FleccProperties properties, ApplicationContext context) {
+        if (properties.transactionAware() && !ClassUtils.isPresent(TRANSACTIONS, context.getClassLoader())) {
+            throw new IllegalStateException(
+                    "flecc.transaction-aware is set, but org.springframework:spring-tx is not on the class path");
+        }
         String component = properties.component();
         if (component == null) {
             String application = context.getEnvironment().getProperty("spring.application.name", "");

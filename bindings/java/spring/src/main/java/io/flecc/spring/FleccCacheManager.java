@@ -11,6 +11,7 @@ import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 import org.springframework.cache.Cache;
 import org.springframework.cache.CacheManager;
+import org.springframework.cache.transaction.TransactionAwareCacheDecorator;
 import org.springframework.scheduling.concurrent.CustomizableThreadFactory;
 
 /** An instance's caches, which share one connection. */
@@ -54,7 +55,8 @@ final class FleccCacheManager implements CacheManager, AutoCloseable {
     @Override
     public @Nullable Cache getCache(String name) {
         Cache known = caches.get(name);
-        return known != null || !properties.allowUnlisted() ? known : cache(name);
+        Cache cache = known != null || !properties.allowUnlisted() ? known : cache(name);
+        return cache != null && properties.transactionAware() ? new TransactionAwareCacheDecorator(cache) : cache;
     }
 
     @Override

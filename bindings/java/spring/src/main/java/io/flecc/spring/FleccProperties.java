@@ -20,11 +20,12 @@ import org.springframework.boot.context.properties.bind.DefaultValue;
  * @param allowedPackages Packages whose classes may be in cached values, beside the application's own. Each includes
  *     its subpackages.
  * @param allowUnlisted Whether a cache that is not listed is created on first use, with the defaults.
+ * @param transactionAware Whether puts and evictions inside a transaction wait for its commit. Needs spring-tx.
  * @param defaults Settings of every cache that does not have its own.
  * @param caches Settings by the name of the cache.
  */
 @ConfigurationProperties(prefix = "flecc", ignoreUnknownFields = false)
-public record FleccProperties(
+record FleccProperties(
         @DefaultValue("http://127.0.0.1:7420") String url,
         @Nullable String token,
         @Nullable String caFile,
@@ -32,13 +33,14 @@ public record FleccProperties(
         @Nullable String component,
         @DefaultValue List<String> allowedPackages,
         @DefaultValue("true") boolean allowUnlisted,
+        @DefaultValue("false") boolean transactionAware,
         @DefaultValue CacheSettings defaults,
         @DefaultValue Map<String, CacheSettings> caches) {
 
     private static final CacheSettings BUILT_IN = new CacheSettings(Mode.STRONG, 10_000, Duration.ofSeconds(1), null);
 
     /** Checks the settings against each other. */
-    public FleccProperties {
+    FleccProperties {
         requirePositive("flecc.timeout", timeout);
         require(
                 caFile == null || url.contains("https://") || url.contains("wss://"),
@@ -95,7 +97,7 @@ public record FleccProperties(
      *     By default 1s.
      * @param timeToLive How long an entry lasts after it is written. By default until it is evicted.
      */
-    public record CacheSettings(
+    record CacheSettings(
             @Nullable Mode mode,
             @Nullable Integer capacity,
             @Nullable Duration maxStaleness,

@@ -3,6 +3,7 @@ package io.flecc.spring;
 import io.flecc.FleccException;
 import io.flecc.spring.Store.Swapped;
 import java.util.Map;
+import java.util.concurrent.Callable;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.LongAdder;
@@ -24,9 +25,14 @@ import org.springframework.cache.Cache.ValueWrapper;
  *
  * <p>Callers share a load by its placeholder, not by its key, so one that comes after an eviction never gets a value
  * that was read before it. Nobody waits for another instance, so a placeholder that a crash has left is simply used.
+ *
+ * <p>A call that a loader makes is <em>nested</em>. It never waits, since the other load may be waiting for that loader.
  */
 final class Loads {
     private static final Log LOG = LogFactory.getLog(Loads.class);
+
+    /** Set while a thread runs a loader of any cache. */
+    private static final ThreadLocal<Boolean> IN_LOADER = ThreadLocal.withInitial(() -> false);
 
     /** What a caller is to do. */
     sealed interface Turn {}
@@ -52,7 +58,22 @@ final class Loads {
         this.puts = puts;
     }
 
-    Turn begin(String key) {
+    /** Whether a call that this thread makes now is nested. */
+    static boolean isNested() {
+        return IN_LOADER.get();
+    }
+
+    static <T> T runLoader(Callable<T> loader) throws Exception {
+        boolean nested = IN_LOADER.get();
+        IN_LOADER.set(true);
+        try {
+            return loader.call();
+        } finally {
+            IN_LOADER.set(nested);
+        }
+    }
+
+    Turn begin(String key, boolean nested) {
         Entry found = entries.get(key);
         // A weak map may still show a placeholder whose load, in another instance, has ended.
         if (found != null && found.value() == null && !running.containsKey(found.id())) {
@@ -64,23 +85,22 @@ final class Loads {
                 return new Hit(value.get());
             }
             if (found != null && found.value() == null && !found.hasExpired()) {
-                return share(key, found);
+                return share(key, found, nested);
             }
-            Entry placeholder = entries.entryOf(null);
+            Entry placeholder = entries.newPlaceholder();
             Swapped swapped = entries.swap(key, found, placeholder);
             if (swapped.done()) {
-                return share(key, placeholder);
+                return share(key, placeholder, nested);
             }
             found = swapped.found();
         }
     }
 
-    private Turn share(String key, Entry placeholder) {
+    private Turn share(String key, Entry placeholder, boolean nested) {
         Load own = new Load(key, placeholder);
         Load other = running.putIfAbsent(placeholder.id(), own);
         if (other != null) {
-            // A loader that asks for its own key would wait for itself.
-            return other.thread == Thread.currentThread() ? own : new Wait(other.text.thenApply(values::decode));
+            return nested ? own : new Wait(other.text.thenApply(values::decode));
         }
         // Another caller's load may have ended since the placeholder was seen.
         try {
@@ -97,21 +117,15 @@ final class Loads {
         }
     }
 
-    /** Run the loader, and then call {@link #end}. */
+    /** Call {@link Loads#runLoader}, and then {@link #end}. */
     final class Load implements Turn {
         private final String key;
         private final Entry placeholder;
         private final CompletableFuture<String> text = new CompletableFuture<>();
-        private volatile @Nullable Thread thread = Thread.currentThread();
 
         private Load(String key, Entry placeholder) {
             this.key = key;
             this.placeholder = placeholder;
-        }
-
-        /** Says that the load goes on without its first thread, which may now serve other callers. */
-        void leaveThread() {
-            thread = null;
         }
 
         /**

@@ -52,13 +52,15 @@ final class Values {
         this.classes = classes;
     }
 
-    /** Throws an {@link IllegalArgumentException} for a value that would not come back as it is. */
+    /** Throws an {@link IllegalArgumentException} for a value that cannot be read, or would not come back as it is. */
     String encode(@Nullable Object value) {
         try {
             return json.writeValueAsString(write(value, Object.class, 0));
-        } catch (IllegalArgumentException | JsonProcessingException failure) {
+        } catch (RuntimeException | JsonProcessingException failure) {
+            // Going through a collection runs the application's code, which may throw anything.
+            String reason = failure instanceof IllegalArgumentException ? failure.getMessage() : failure.toString();
             throw new IllegalArgumentException(
-                    "cannot cache a " + ObjectUtils.nullSafeClassName(value) + ": " + failure.getMessage(), failure);
+                    "cannot cache a " + ObjectUtils.nullSafeClassName(value) + ": " + reason, failure);
         }
     }
 

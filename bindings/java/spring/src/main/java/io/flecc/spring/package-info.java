@@ -1,6 +1,6 @@
 /**
  * Gives a Spring Boot application a {@code CacheManager} whose caches stay coherent among its instances. An application
- * uses it through Spring's cache annotations and the {@linkplain io.flecc.spring.FleccProperties settings} alone.
+ * uses it through Spring's cache annotations and the settings under {@code flecc} alone.
  */
 @NullMarked
 package io.flecc.spring;

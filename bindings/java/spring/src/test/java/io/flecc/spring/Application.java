@@ -87,7 +87,8 @@ class Application {
 
     static ConfigurableApplicationContext start(String url, String... settings) {
         return new SpringApplicationBuilder(Application.class)
-                .properties("flecc.url=" + url, "spring.main.banner-mode=off", "logging.level.root=warn")
+                .properties(
+                        "flecc.url=" + url, Fixture.PATIENCE, "spring.main.banner-mode=off", "logging.level.root=warn")
                 .properties(settings)
                 .run();
     }

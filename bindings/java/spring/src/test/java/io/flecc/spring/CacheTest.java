@@ -6,12 +6,15 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.flecc.FleccException;
+import io.flecc.spring.EncodingTest.Page;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.FutureTask;
+import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.junit.jupiter.api.Test;
 import org.springframework.cache.Cache;
@@ -70,18 +73,10 @@ class CacheTest extends Fixture {
         assertThat(cache(second, "smaller").get(1, String.class)).isEqualTo("unlisted");
     }
 
-    private FutureTask<Object> waitFor(String key) {
-        FleccCache cache = (FleccCache) cache(first, "strong");
-        long misses = cache.misses.sum();
-        FutureTask<Object> waiter = run(() -> a.load("strong", key, Fixture::notCalled));
-        until(() -> cache.misses.sum() > misses);
-        return waiter;
-    }
-
     @Test
     void callersInOneInstanceShareALoadButNotItsObject() throws Exception {
         SlowLoad load = new SlowLoad(a, "strong", "shared", () -> new ArrayList<>(List.of("row")));
-        FutureTask<Object> waiter = waitFor("shared");
+        FutureTask<Object> waiter = joinLoad("strong", "shared");
         Object loaded = load.end();
         assertThat(waiter.get()).isEqualTo(loaded).isNotSameAs(loaded);
     }
@@ -115,12 +110,55 @@ class CacheTest extends Fixture {
     }
 
     @Test
+    void loadersOnTwoThreadsMayAskForEachOthersKeys() throws Exception {
+        SlowLoad left = new SlowLoad(a, "strong", "left", () -> a.load("lasting", "right", () -> 7));
+        SlowLoad right = new SlowLoad(a, "lasting", "right", () -> a.load("strong", "left", () -> 7));
+        FutureTask<Object> other = run(right::end);
+        FutureTask<Object> one = run(left::end);
+        assertThat(one.get(1, TimeUnit.MINUTES)).isEqualTo(7);
+        assertThat(other.get(1, TimeUnit.MINUTES)).isEqualTo(7);
+        assertThat(b.load("strong", "left", Fixture::notCalled)).isEqualTo(7);
+    }
+
+    @Test
+    void aLoaderOfAFutureMayAskForItsOwnKey() throws Exception {
+        var outer = a.loadLater("strong", "own", () -> a.loadLater("strong", "own", () -> completedFuture("inner")));
+        assertThat(outer.get(1, TimeUnit.MINUTES)).isEqualTo("inner");
+    }
+
+    @Test
+    void aThreadThatHasLeftItsLoaderSharesLoadsAgain() throws Exception {
+        SlowLoad load = new SlowLoad(a, "strong", "after", () -> "shared");
+        FleccCache cache = (FleccCache) cache(first, "strong");
+        long misses = cache.misses.sum();
+        FutureTask<Object> waiter = run(() -> {
+            a.load("strong", "before", () -> 1);
+            return a.load("strong", "after", Fixture::notCalled);
+        });
+        until(() -> cache.misses.sum() == misses + 2);
+        load.end();
+        assertThat(waiter.get()).isEqualTo("shared");
+    }
+
+    @Test
+    void aLoadThatIsSlowerThanTheTimeToLiveIsStoredDespiteLaterCallers() throws Exception {
+        FleccCache cache = (FleccCache) cache(first, "brief");
+        long puts = cache.puts.sum();
+        SlowLoad slow = new SlowLoad(a, "brief", "slow", () -> "value");
+        letPass(Duration.ofMillis(101));
+        SlowLoad later = new SlowLoad(b, "brief", "slow", () -> "value");
+        slow.end();
+        later.end();
+        assertThat(cache.puts.sum()).isEqualTo(puts + 1);
+    }
+
+    @Test
     void aLoaderThatThrowsFailsItsCallersAndLeavesNothing() throws Exception {
         IOException failure = new IOException("no database");
         SlowLoad load = new SlowLoad(a, "strong", "failing", () -> {
             throw failure;
         });
-        FutureTask<Object> waiter = waitFor("failing");
+        FutureTask<Object> waiter = joinLoad("strong", "failing");
         assertThatThrownBy(load::end).cause().isSameAs(failure);
         assertThatThrownBy(waiter::get).cause().isSameAs(failure);
         assertThat(storedKeys("strong")).noneMatch(key -> key.contains("failing"));
@@ -156,6 +194,18 @@ class CacheTest extends Fixture {
         assertThat(cache(second, "strong").get("refused")).isNull();
         assertThatThrownBy(() -> a.load("strong", "refused", Object::new)).isInstanceOf(IllegalArgumentException.class);
         assertThat(storedKeys("strong")).noneMatch(key -> key.contains("refused"));
+    }
+
+    @Test
+    void aValueThatThrowsWhenItIsReadStillEvictsTheOldOne() {
+        List<Integer> rows = new ArrayList<>(List.of(1, 2));
+        Page<Integer> page = new Page<>(rows.subList(0, 1), 2, Set.of());
+        rows.add(3);
+        a.put("strong", "changing", "old");
+        assertThatThrownBy(() -> a.put("strong", "changing", page))
+                .isInstanceOf(IllegalArgumentException.class)
+                .hasMessageContaining("ConcurrentModificationException");
+        assertThat(cache(second, "strong").get("changing")).isNull();
     }
 
     @Test

@@ -86,21 +86,24 @@ class CoherenceTest extends Fixture {
     }
 
     @Test
-    void anInstanceInAnotherJvmWithoutMicrometerOrHealthNeverServesAnOldEntry() throws Exception {
+    void anInstanceInAnotherJvmWithoutTheOptionalLibrariesNeverServesAnOldEntry() throws Exception {
         String classPath = Stream.of(System.getProperty("java.class.path").split(File.pathSeparator, -1))
-                .filter(jar -> !new File(jar).getName().matches("micrometer-core.*|spring-boot-(micrometer|health).*"))
+                .filter(jar -> !new File(jar)
+                        .getName()
+                        .matches("(micrometer-core|spring-(boot-micrometer|boot-health|tx|jdbc)).*"))
                 .collect(joining(File.pathSeparator));
         assertThat(classPath).isNotEqualTo(System.getProperty("java.class.path"));
         String java = Path.of(System.getProperty("java.home"), "bin", "java").toString();
         Process other = new ProcessBuilder(
                         java,
                         "-XX:TieredStopAtLevel=1",
+                        "-Xlog:disable", // the JVM's warnings would come among the answers
                         "--enable-native-access=ALL-UNNAMED",
                         "-cp",
                         classPath,
                         Application.class.getName(),
                         url)
-                .redirectErrorStream(true)
+                .redirectError(ProcessBuilder.Redirect.INHERIT)
                 .start();
         try (var answers = other.inputReader(UTF_8)) {
             try (var keys = new PrintWriter(other.outputWriter(UTF_8), true)) {
@@ -138,6 +141,46 @@ class CoherenceTest extends Fixture {
         assertThat(b.load(cache, key, Fixture::notCalled)).isEqualTo("new");
     }
 
+    /** Says whether the thread is interrupted afterwards. */
+    private boolean replace(String cache, String key, String write) {
+        switch (write) {
+            case "evict" -> a.evict(cache, key);
+            case "all" -> a.evictAll(cache);
+            default -> a.put(cache, key, "new");
+        }
+        return Thread.currentThread().isInterrupted();
+    }
+
+    @ParameterizedTest
+    @CsvSource({"strong,evict", "strong,all", "strong,put", "lagging,all", "unopened,evict"})
+    void anInterruptedThreadStillWritesAndStaysInterrupted(String cache, String write) throws Exception {
+        String key = "interrupted before " + write;
+        b.put(cache, key, "old");
+        FutureTask<Boolean> writer = run(() -> {
+            Thread.currentThread().interrupt();
+            return replace(cache, key, write);
+        });
+        assertThat(writer.get()).isTrue();
+        assertThat(a.load(cache, key, () -> "new")).isEqualTo("new");
+    }
+
+    @ParameterizedTest
+    @ValueSource(strings = {"evict", "all", "put"})
+    void aWriteWaitsThroughAnInterrupt(String write) throws Exception {
+        String key = "interrupted during " + write;
+        a.put("strong", key, "old");
+        FutureTask<Boolean> writer = new FutureTask<>(() -> replace("strong", key, write));
+        Thread thread = new Thread(writer);
+        inStore(store -> store.updateAll(List.of("strong/" + Keys.encode(key)), held -> {
+            thread.start();
+            until(() -> thread.getState() != Thread.State.RUNNABLE);
+            thread.interrupt();
+            until(() -> !thread.isInterrupted() || writer.isDone());
+        }));
+        assertThat(writer.get()).isTrue();
+        assertThat(b.load("strong", key, () -> "new")).isEqualTo("new");
+    }
+
     @Test
     void anOldLoadDoesNotTakeThePlaceOfANewerOne() throws Exception {
         SlowLoad old = new SlowLoad(a, "strong", "twice", () -> "old");
@@ -156,6 +199,16 @@ class CoherenceTest extends Fixture {
         assertThat(a.load("strong", "late", () -> "new")).isEqualTo("new");
         load.end();
         assertThat(b.load("strong", "late", Fixture::notCalled)).isEqualTo("new");
+    }
+
+    @Test
+    void inAWeakCacheACallerMayShareALoadFromBeforeAnotherInstancesEviction() throws Exception {
+        SlowLoad load = new SlowLoad(a, "lagging", "late", () -> "old");
+        b.evict("lagging", "late");
+        FutureTask<Object> waiter = joinLoad("lagging", "late");
+        load.end();
+        assertThat(waiter.get()).isEqualTo("old");
+        assertThat(b.load("lagging", "late", () -> "new")).isEqualTo("new");
     }
 
     @Test

@@ -17,6 +17,7 @@ import io.flecc.Token;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
@@ -26,6 +27,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 import org.springframework.boot.autoconfigure.AutoConfigurations;
 import org.springframework.boot.cache.autoconfigure.CacheAutoConfiguration;
 import org.springframework.boot.health.contributor.HealthIndicator;
+import org.springframework.boot.test.context.FilteredClassLoader;
 import org.springframework.boot.test.context.runner.ApplicationContextRunner;
 import org.springframework.cache.Cache;
 import org.springframework.cache.CacheManager;
@@ -41,10 +43,10 @@ class ConfigurationTest {
     @EnableCaching
     static class Caching {}
 
-    private final Directory directory = Directory.temporary();
+    private final Directory directory = Fixture.patientDirectory().temporary();
     private final ApplicationContextRunner withoutCaching = new ApplicationContextRunner()
             .withConfiguration(AutoConfigurations.of(FleccCacheAutoConfiguration.class, CacheAutoConfiguration.class))
-            .withPropertyValues("flecc.url=" + directory.listen(0));
+            .withPropertyValues("flecc.url=" + directory.listen(0), Fixture.PATIENCE);
     private final ApplicationContextRunner application = withoutCaching.withUserConfiguration(Caching.class);
 
     @AfterEach
@@ -60,6 +62,7 @@ class ConfigurationTest {
     @CsvSource({
         "flecc.caches.books.capcity=5, [flecc.caches.books.capcity] were left unbound",
         "flecc.tiemout=5s, [flecc.tiemout] were left unbound",
+        "flecc.server=elsewhere, [flecc.server] were left unbound",
         "flecc.caches.books.mode=strnog, flecc.caches.books.mode",
         "flecc.caches.books.max-staleness=5s, 'flecc.caches.books.max-staleness is set, but the cache is strong'",
         "flecc.defaults.max-staleness=5s, no cache's mode is weak",
@@ -71,6 +74,15 @@ class ConfigurationTest {
     })
     void aBadSettingStopsTheStartAndIsNamed(String setting, String message) {
         assertFails(application.withPropertyValues(setting), message);
+    }
+
+    @Test
+    void transactionAwarenessWithoutSpringTxStopsTheStart() {
+        assertFails(
+                application
+                        .withClassLoader(new FilteredClassLoader("org.springframework.transaction"))
+                        .withPropertyValues("flecc.transaction-aware=true"),
+                "flecc.transaction-aware is set, but org.springframework:spring-tx is not on the class path");
     }
 
     @Test
@@ -148,7 +160,8 @@ class ConfigurationTest {
 
     @Test
     void itUsesTheApplicationsOwnClientAndClosesOnlyItsOwnViews() {
-        try (FleccClient own = FleccClient.embedded(directory)) {
+        try (FleccClient own =
+                FleccClient.builder().timeout(Duration.ofMinutes(2)).embedded(directory)) {
             Cache[] cache = new Cache[1];
             application
                     .withPropertyValues("flecc.url=unused")
@@ -189,6 +202,12 @@ class ConfigurationTest {
             assertThat(Fixture.cache(context, "books").evictIfPresent(1)).isTrue();
             assertThat(context.getBean(FleccProperties.class).toString()).doesNotContain("secret");
         });
+    }
+
+    @Test
+    void theSettingsClassesAreNoPartOfTheApi() {
+        assertThat(FleccProperties.class).isPackagePrivate();
+        assertThat(FleccProperties.CacheSettings.class).isPackagePrivate();
     }
 
     @Test

@@ -1,9 +1,9 @@
 package io.flecc.spring;
 
-import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.fail;
 
 import io.flecc.Directory;
+import io.flecc.DirectoryBuilder;
 import io.flecc.FleccClient;
 import io.flecc.FleccMap;
 import io.flecc.Limit;
@@ -13,7 +13,6 @@ import java.util.List;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.FutureTask;
-import java.util.concurrent.TimeUnit;
 import java.util.function.Function;
 import org.awaitility.Awaitility;
 import org.junit.jupiter.api.AfterAll;
@@ -27,6 +26,9 @@ import org.springframework.context.ConfigurableApplicationContext;
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
 abstract class Fixture {
     static final Duration BOUND = Duration.ofMillis(200);
+    /** For calls that must succeed, however the machine stalls. */
+    static final String PATIENCE = "flecc.timeout=2m";
+
     static final int SCRIPT_STEPS = 200;
     static final int VALUE_BYTES = 100_000;
     private static final String[] SETTINGS = {
@@ -49,7 +51,7 @@ abstract class Fixture {
 
     @BeforeAll
     void start() {
-        directory = Directory.builder()
+        directory = patientDirectory()
                 .limit(Limit.SCRIPT_OPERATIONS, SCRIPT_STEPS)
                 .limit(Limit.VALUE_BYTES, VALUE_BYTES)
                 .temporary();
@@ -67,13 +69,19 @@ abstract class Fixture {
         directory.close();
     }
 
+    /** No stall costs a client its grants or its connection. */
+    static DirectoryBuilder patientDirectory() {
+        return Directory.builder().lease(Duration.ofHours(1)).recallDeadline(Duration.ofHours(1));
+    }
+
     static Cache cache(ConfigurableApplicationContext instance, String name) {
         return instance.getBean(CacheManager.class).getCache(name);
     }
 
     /** Uses the store as any other client could. */
     <T> T inStore(Function<FleccMap<String, Entry>, T> use) {
-        try (FleccClient client = FleccClient.embedded(directory)) {
+        try (FleccClient client =
+                FleccClient.builder().timeout(Duration.ofMinutes(2)).embedded(directory)) {
             return use.apply(client.map("caches", "entries", String.class, Entry.class));
         }
     }
@@ -84,6 +92,15 @@ abstract class Fixture {
                 .toList());
     }
 
+    /** Starts a caller in the first instance, and returns once it waits for the load that is running there. */
+    FutureTask<Object> joinLoad(String name, String key) {
+        FleccCache cache = (FleccCache) cache(first, name);
+        long misses = cache.misses.sum();
+        FutureTask<Object> waiter = run(() -> a.load(name, key, Fixture::notCalled));
+        until(() -> cache.misses.sum() > misses);
+        return waiter;
+    }
+
     static Object notCalled() {
         return fail("the method ran, though its value should be cached");
     }
@@ -91,6 +108,7 @@ abstract class Fixture {
     static void until(Callable<Boolean> condition) {
         Awaitility.await()
                 .pollInSameThread()
+                .dontCatchUncaughtExceptions()
                 .pollInterval(Duration.ofMillis(10))
                 .atMost(Duration.ofSeconds(60))
                 .until(condition);
@@ -115,13 +133,16 @@ abstract class Fixture {
         private final CountDownLatch resumed = new CountDownLatch(1);
         private final FutureTask<Object> call;
 
-        SlowLoad(Service instance, String cache, Object key, Callable<?> outcome) throws InterruptedException {
+        SlowLoad(Service instance, String cache, Object key, Callable<?> outcome) throws Exception {
             call = run(() -> instance.load(cache, key, () -> {
                 began.countDown();
                 resumed.await();
                 return outcome.call();
             }));
-            assertThat(began.await(60, TimeUnit.SECONDS)).as("the loader runs").isTrue();
+            until(() -> began.getCount() == 0 || call.isDone());
+            if (call.isDone()) {
+                fail("the loader did not run, and the call returned " + call.get());
+            }
         }
 
         Object end() throws Exception {

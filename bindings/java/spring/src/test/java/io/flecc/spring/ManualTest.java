@@ -33,7 +33,7 @@ class ManualTest {
 
     private static ConfigurableApplicationContext start(ClassLoader loader) throws Exception {
         return new SpringApplication(new DefaultResourceLoader(loader), loader.loadClass("com.example.shop.Shop"))
-                .run("--spring.main.banner-mode=off", "--logging.level.root=warn");
+                .run("--" + Fixture.PATIENCE, "--spring.main.banner-mode=off", "--logging.level.root=warn");
     }
 
     @Test
@@ -43,7 +43,7 @@ class ManualTest {
         assertThat(ToolProvider.getSystemJavaCompiler()
                         .run(null, null, null, "-proc:none", "-d", folder.toString(), source))
                 .isZero();
-        try (Directory directory = Directory.temporary();
+        try (Directory directory = Fixture.patientDirectory().temporary();
                 var loader = new URLClassLoader(
                         new URL[] {folder.toUri().toURL()}, getClass().getClassLoader())) {
             String settings = example("yaml");

@@ -10,6 +10,9 @@ import io.micrometer.core.instrument.MeterRegistry;
 import java.net.URI;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.util.Objects;
+import java.util.concurrent.Callable;
+import org.awaitility.Awaitility;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.springframework.boot.health.contributor.HealthIndicator;
@@ -19,7 +22,7 @@ import org.springframework.boot.health.contributor.Status;
 class MonitoringTest {
     @Test
     void bootBindsTheStandardMeters() throws Exception {
-        try (Directory directory = Directory.temporary();
+        try (Directory directory = Fixture.patientDirectory().temporary();
                 var instance = Application.start(directory.listen(0), "flecc.caches.books.capacity=2")) {
             Service service = instance.getBean(Service.class);
             for (int key = 0; key < 5; key++) {
@@ -33,8 +36,8 @@ class MonitoringTest {
             assertThat(count(meters, "cache.gets", "result", "hit")).isEqualTo(1);
             assertThat(count(meters, "cache.puts")).isEqualTo(6);
             Fixture.until(() -> count(meters, "cache.evictions") == 3);
-            assertThat(meters.get("cache.size").tag("cache", "books").gauge().value())
-                    .isEqualTo(2);
+            Fixture.until(
+                    () -> meters.get("cache.size").tag("cache", "books").gauge().value() == 2);
         }
     }
 
@@ -44,6 +47,16 @@ class MonitoringTest {
                 .tags(tags)
                 .functionCounter()
                 .count();
+    }
+
+    /** Repeats a step that a stall, or a port in brief use, may fail. */
+    private static <T> T persist(Callable<T> step) {
+        return Awaitility.await()
+                .pollInSameThread()
+                .dontCatchUncaughtExceptions()
+                .atMost(Duration.ofMinutes(1))
+                .ignoreExceptions()
+                .until(step, Objects::nonNull);
     }
 
     @Test
@@ -56,11 +69,13 @@ class MonitoringTest {
             HealthIndicator health = patient.getBean("fleccHealthIndicator", HealthIndicator.class);
             service.put("books", 1, "one");
             assertThat(service.load("books", 1, Fixture::notCalled)).isEqualTo("one");
-            assertThat(health.health().getStatus()).isEqualTo(Status.UP);
+            Fixture.until(() -> health.health().getStatus().equals(Status.UP));
 
-            try (var hasty = Application.start(url, "flecc.timeout=3s", "flecc.caches.books.capacity=5")) {
+            // The timeout that keeps the outage short also governs the steps before it.
+            try (var hasty =
+                    persist(() -> Application.start(url, "flecc.timeout=3s", "flecc.caches.books.capacity=5"))) {
                 Service failing = hasty.getBean(Service.class);
-                var load = new Fixture.SlowLoad(failing, "books", 2, () -> "two");
+                var load = persist(() -> new Fixture.SlowLoad(failing, "books", 2, () -> "two"));
                 directory.close();
                 Fixture.until(() -> health.health().getStatus().equals(Status.DOWN));
 
@@ -74,7 +89,7 @@ class MonitoringTest {
             }
 
             try (Directory again = Directory.open(folder)) {
-                again.listen(URI.create(url).getPort());
+                persist(() -> again.listen(URI.create(url).getPort()));
                 Fixture.until(() -> health.health().getStatus().equals(Status.UP));
                 assertThat(service.load("books", 1, Fixture::notCalled)).isEqualTo("one");
                 assertThat(service.load("books", 2, () -> "again")).isEqualTo("again");
@@ -84,8 +99,7 @@ class MonitoringTest {
 
     @Test
     void anInstanceThatShutsDownLeavesNoGrantToWaitFor() throws Exception {
-        try (Directory directory =
-                Directory.builder().lease(Duration.ofHours(1)).temporary()) {
+        try (Directory directory = Fixture.patientDirectory().temporary()) {
             String url = directory.listen(0);
             try (var leaving = Application.start(url)) {
                 leaving.getBean(Service.class).put("books", 1, "one");

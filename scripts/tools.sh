@@ -99,7 +99,7 @@ need_node_tools() {
         need npm npm
         echo "Installing ${*:2} into target/$1"
         mkdir -p "$folder"
-        npm install --silent --no-audit --no-fund --prefix "$folder" "${@:2}"
+        npm install --loglevel=error --no-audit --no-fund --prefix "$folder" "${@:2}"
         echo "${*:2}" >"$folder/installed"
     fi
     PATH=$folder/node_modules/.bin:$PATH

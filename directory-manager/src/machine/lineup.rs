@@ -2,12 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use flecc_protocol::message::Registration;
 use flecc_protocol::{ComponentSpec, Name, PropertySet, Rights, StaticConflict};
 
 use super::DirectoryManager;
 use super::survey::{Label, MOST_ROWS, NameFilter};
 
-/// Once this many ranges are copied, no more views are.
+/// The most ranges that are copied. A view that does not fit is left out, and a smaller one may follow it.
 const MOST_RANGES: usize = 250_000;
 
 /// Some of a component's views, oldest first, and the static map.
@@ -22,18 +23,36 @@ pub struct Lineup {
 impl DirectoryManager {
     /// The views that `filter` picks, among those that the rights would allow.
     pub fn lineup(&self, filter: &NameFilter, rights: &Rights) -> Lineup {
-        let (mut views, mut ranges) = (Vec::new(), 0);
-        let mut visible = (self.picked(filter).map(|(_, view)| view))
-            .filter(|view| self.check_view(rights, &view.registration.name, &view.registration.properties).is_ok());
-        while views.len() < MOST_ROWS
-            && ranges < MOST_RANGES
-            && let Some(view) = visible.next()
-        {
-            ranges += view.registration.properties.ranges().count();
-            views.push((Label::from(view), view.registration.properties.clone()));
+        let is_visible = self.visibility(rights);
+        let (mut views, mut room, mut more) = (Vec::new(), MOST_RANGES, false);
+        for (_, view) in self.picked(filter) {
+            let properties = &view.registration.properties;
+            let ranges: usize = properties.iter().map(|(_, domain)| domain.ranges().len()).sum();
+            if views.len() == MOST_ROWS || ranges > room {
+                more = more || is_visible(&view.registration);
+            } else if is_visible(&view.registration) {
+                room -= ranges;
+                views.push((Label::from(view), properties.clone()));
+            }
+            if more && views.len() == MOST_ROWS {
+                break;
+            }
         }
         views.sort_by_key(|(label, _)| label.number);
-        Lineup { views, spec: self.spec.clone(), more: visible.next().is_some() }
+        Lineup { views, spec: self.spec.clone(), more }
+    }
+
+    /// [`check_view`](Self::check_view) for many views: it reads the static map once, and words no refusal.
+    fn visibility(&self, rights: &Rights) -> impl Fn(&Registration) -> bool {
+        // The static map cannot have the empty name, so only the rights themselves can fail this.
+        let allows_any = self.check_view(rights, &"".into(), &PropertySet::new()).is_ok();
+        let confined = rights.confinement().map(|set| {
+            let mapped: BTreeSet<_> = self.spec.static_conflicts().flat_map(|(a, b, _)| [a, b]).collect();
+            (set, mapped)
+        });
+        move |Registration { name, properties, .. }| {
+            allows_any && confined.as_ref().is_none_or(|(set, mapped)| !mapped.contains(name) && set.covers(properties))
+        }
     }
 
     /// The properties of the listed view with this number.

@@ -24,6 +24,7 @@ mod requests;
 mod rights;
 mod survey;
 mod views;
+mod waits;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
@@ -36,7 +37,8 @@ pub use self::lineup::Lineup;
 pub use self::listing::{ViewListing, ViewReport};
 use self::queue::{Purpose, Ticket};
 pub use self::relayed::Errand;
-pub use self::survey::{Asked, Holding, Label, NameFilter, ViewRow, Wait};
+pub use self::survey::{Holding, Label, NameFilter, ViewRow};
+pub use self::waits::{Asked, Wait};
 use crate::Settings;
 
 /// One connection. The driver never uses an id twice, which is lease rule 8.

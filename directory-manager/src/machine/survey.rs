@@ -1,4 +1,4 @@
-//! What the console shows of a component: its views, who holds what, and who waits on whom.
+//! What the console shows of a component: its views, and who holds what.
 //!
 //! A survey is taken on the component's own thread, so every list in it has a limit, and sets are
 //! copied in excerpts. Text is made later, by whoever serialises it.
@@ -6,19 +6,15 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use flecc_protocol::message::{Access, Mode, ViewId};
+use flecc_protocol::message::{Mode, ViewId};
 use flecc_protocol::{Bound, Name, PropertySet};
 use serde::{Serialize, Serializer};
 
-use super::queue::{Purpose, Stage, Waiter};
 use super::views::View;
-use super::{ConnectionId, DirectoryManager, Origin, ViewKey};
+use super::{ConnectionId, DirectoryManager, ViewKey};
 
 /// The most rows in one list.
 pub(super) const MOST_ROWS: usize = 2000;
-
-/// The most views that one wait names.
-const MOST_NAMED: usize = 8;
 
 /// The ranges that an excerpt shows, and the stretches that it reads to find them: neighbours join.
 const SHOWN_RANGES: usize = 8;
@@ -54,7 +50,7 @@ impl Excerpt {
         Self { start, is_cut: ranges.next().is_some() }
     }
 
-    fn of(set: &PropertySet) -> Self {
+    pub(super) fn of(set: &PropertySet) -> Self {
         Self::read(set.ranges(), SHOWN_RANGES)
     }
 
@@ -112,57 +108,9 @@ pub struct Holding {
     recalled: Excerpt,
 }
 
-/// What a waiter wants to do.
-#[derive(Debug, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Wish {
-    Read,
-    Write,
-    Pull,
-    Push,
-    Call,
-    Drain,
-}
-
-/// What stands in a waiter's way.
-#[derive(Debug, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum Obstacle {
-    /// Views that have not answered its recalls.
-    Holders,
-    /// An earlier waiter.
-    Queue,
-    /// Views that have not answered its gather.
-    Gather,
-    /// The leases from before a restart.
-    Recovery,
-    /// The lease of the relay or the node itself.
-    Ceiling,
-    Store,
-    Upstream,
-}
-
-#[derive(Debug, Serialize)]
-pub struct Wait {
-    /// The connection, the view, and the number of the request or the push.
-    #[serde(skip)]
-    pub request: Option<(ConnectionId, ViewId, Asked)>,
-    /// `None` for the directory's own side.
-    view: Option<Label>,
-    wish: Wish,
-    scope: Excerpt,
-    obstacle: Obstacle,
-    on: Vec<Label>,
-    /// Whether it waits on more views than those.
-    on_more: bool,
-}
-
-/// Pushes are numbered apart from other requests.
-#[derive(Clone, Copy, Debug)]
-pub enum Asked {
-    Pull(u64),
-    Grant(u64),
-    Push(u64),
+/// The rows within the limit, and whether there are more.
+pub(super) fn first_rows<T>(mut rows: impl Iterator<Item = T>) -> (Vec<T>, bool) {
+    (rows.by_ref().take(MOST_ROWS).collect(), rows.next().is_some())
 }
 
 impl DirectoryManager {
@@ -184,8 +132,7 @@ impl DirectoryManager {
 
     /// The views that `filter` picks, and whether there are more than the limit.
     pub fn survey_views(&self, filter: &NameFilter) -> (Vec<ViewRow>, bool) {
-        let mut picked = self.picked(filter);
-        (picked.by_ref().take(MOST_ROWS).map(|(key, view)| self.row(key, view)).collect(), picked.next().is_some())
+        first_rows(self.picked(filter).map(|(key, view)| self.row(key, view)))
     }
 
     /// The views of the relays below.
@@ -206,8 +153,8 @@ impl DirectoryManager {
         }
     }
 
-    /// The holders of grants, first those that owe some. The server's own view is among them.
-    pub fn survey_holdings(&self, filter: &NameFilter) -> Vec<Holding> {
+    /// The holders of grants, first those that owe some, and whether there are more. The server's own view is among them.
+    pub fn survey_holdings(&self, filter: &NameFilter) -> (Vec<Holding>, bool) {
         let (everything, mut seen) = (self.schema.everything(), BTreeSet::new());
         let holders = self.recalls.debtors().chain(self.grants.readers.views());
         let holders = holders.filter_map(|key| Some((key, self.views.get(key)?)));
@@ -224,79 +171,6 @@ impl DirectoryManager {
                 recalled: Excerpt::read(self.recalls.scopes(key).flat_map(PropertySet::ranges), SHOWN_RANGES),
             }
         };
-        holders.take(MOST_ROWS).map(holding).collect()
-    }
-
-    /// The waits in which `filter` picks either side, first those of the queue in its order.
-    pub fn survey_waits(&self, filter: &NameFilter) -> Vec<Wait> {
-        let queued = self.queue.waiters.values().map(|waiter| self.queued(waiter));
-        let borrowing = self.relayed.iter().flat_map(|relayed| relayed.borrowing.values());
-        let borrowing = borrowing.map(|waiter| self.wait_of(waiter, Obstacle::Upstream, []));
-        let gathering = self.gathers.readings().map(|(reading, awaited)| {
-            let (wish, asked) = match reading.access {
-                Some(access) => (access.into(), Asked::Grant(reading.request)),
-                None => (Wish::Pull, Asked::Pull(reading.request)),
-            };
-            let (asker, awaited) = (Some((reading.origin, asked)), awaited.iter().copied());
-            self.wait(asker, wish, &reading.fetch.scope, Obstacle::Gather, awaited)
-        });
-        let is_picked =
-            |wait: &Wait| filter.picks("") || wait.view.iter().chain(&wait.on).any(|view| filter.picks(&view.name));
-        queued.chain(borrowing).chain(gathering).take(MOST_ROWS).filter(is_picked).collect()
-    }
-
-    fn queued(&self, waiter: &Waiter) -> Wait {
-        match &waiter.stage {
-            Stage::Recalling(recalls) => {
-                let open = recalls.iter().filter(|recall| self.recalls.is_open(**recall));
-                self.wait_of(waiter, Obstacle::Holders, open.map(|(view, _)| *view))
-            }
-            Stage::Behind(earlier) => {
-                self.wait_of(waiter, Obstacle::Queue, self.queue.waiters.get(earlier).and_then(Waiter::view))
-            }
-            Stage::Served => self.wait_of(waiter, Obstacle::Store, []),
-            Stage::Arrived if self.is_recovering() => self.wait_of(waiter, Obstacle::Recovery, []),
-            Stage::Arrived => self.wait_of(waiter, Obstacle::Ceiling, []),
-        }
-    }
-
-    fn wait_of(&self, waiter: &Waiter, obstacle: Obstacle, on: impl IntoIterator<Item = ViewKey>) -> Wait {
-        let (wish, asked) = match &waiter.purpose {
-            Purpose::Grant { request, .. } => (waiter.access.into(), Some(Asked::Grant(*request))),
-            Purpose::Push(push) => (Wish::Push, Some(Asked::Push(push.sequence))),
-            Purpose::Call(push) => (Wish::Call, Some(Asked::Push(push.sequence))),
-            Purpose::Own { .. } => (waiter.access.into(), None),
-            Purpose::Drain => (Wish::Drain, None),
-        };
-        self.wait(waiter.origin.zip(asked), wish, &waiter.scope, obstacle, on)
-    }
-
-    fn wait(
-        &self,
-        asker: Option<(Origin, Asked)>,
-        wish: Wish,
-        scope: &PropertySet,
-        obstacle: Obstacle,
-        on: impl IntoIterator<Item = ViewKey>,
-    ) -> Wait {
-        let mut on = on.into_iter().filter_map(|view| self.label(view));
-        Wait {
-            request: asker.map(|(origin, asked)| (origin.connection, origin.view.view, asked)),
-            view: asker.and_then(|(origin, _)| self.label(origin.view)),
-            wish,
-            scope: Excerpt::of(scope),
-            obstacle,
-            on: on.by_ref().take(MOST_NAMED).collect(),
-            on_more: on.next().is_some(),
-        }
-    }
-}
-
-impl From<Access> for Wish {
-    fn from(access: Access) -> Self {
-        match access {
-            Access::Read => Self::Read,
-            Access::Write => Self::Write,
-        }
+        first_rows(holders.map(holding))
     }
 }

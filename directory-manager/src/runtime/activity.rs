@@ -43,12 +43,19 @@ pub(super) struct Activity {
 #[derive(Debug, Serialize)]
 pub struct Survey {
     views: Vec<Lagging>,
-    /// Whether the limit has left views out.
-    more: bool,
     relays: Vec<Lagging>,
     holdings: Vec<Holding>,
     waits: Vec<TimedWait>,
     rejections: Vec<RejectionRow>,
+    more: More,
+}
+
+/// Whether the limit has left rows out of each list.
+#[derive(Debug, Serialize)]
+struct More {
+    views: bool,
+    holdings: bool,
+    waits: bool,
 }
 
 /// The last two are missing until the view has fetched.
@@ -167,14 +174,16 @@ impl Activity {
             code,
             reason: reason.clone(),
         };
-        let (views, more) = machine.survey_views(filter);
+        let (views, more_views) = machine.survey_views(filter);
+        let (holdings, more_holdings) = machine.survey_holdings(filter);
+        let (waits, more_waits) = machine.survey_waits(filter);
         Survey {
             views: views.into_iter().map(lagging).collect(),
-            more,
             relays: machine.survey_relays().into_iter().map(lagging).collect(),
-            holdings: machine.survey_holdings(filter),
-            waits: machine.survey_waits(filter).into_iter().map(timed).collect(),
+            holdings,
+            waits: waits.into_iter().map(timed).collect(),
             rejections: self.rejections.iter().filter(is_picked).map(row).collect(),
+            more: More { views: more_views, holdings: more_holdings, waits: more_waits },
         }
     }
 }

@@ -12,3 +12,4 @@ mod peer;
 mod policies;
 mod pushes;
 mod runtime;
+mod survey;

@@ -3,6 +3,7 @@
 mod agents;
 mod calls;
 mod components;
+mod console;
 mod events;
 mod failures;
 mod idempotency;

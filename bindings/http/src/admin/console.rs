@@ -6,9 +6,10 @@ use actix_web::http::header::{CacheControl, CacheDirective};
 use actix_web::{HttpResponse, web};
 use flecc_directory::machine::{DirectoryManager, Lineup, NameFilter};
 use flecc_directory::{Latencies, Measurements, Timed};
-use flecc_protocol::{Error, ErrorKind, Level, Name, Time};
+use flecc_protocol::{Error, ErrorKind, Level, Name, PropertySet, Time};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
+use tokio::sync::Semaphore;
 
 use super::blocking;
 use crate::api::Host;
@@ -18,6 +19,10 @@ use crate::server::Endpoint;
 
 /// Each byte is compared with every view's name, on the component's own thread.
 const FILTER_BYTES: usize = 200;
+
+/// Each has a thread of the process and a copy of its views, even after its caller has left.
+const MOST_MATRIX_JOBS: usize = 4;
+static MATRIX_JOBS: Semaphore = Semaphore::const_new(MOST_MATRIX_JOBS);
 
 type Reply = Result<HttpResponse, Problem>;
 
@@ -101,8 +106,17 @@ pub(super) async fn get_matrices(
     selection: web::Query<Selection>,
 ) -> Reply {
     let (rights, filter) = (caller.require(&component, Level::Read)?.clone(), selection.filter()?);
-    let lineup = host.inspect(&component, move |machine| machine.lineup(&filter, &rights)).await?;
-    reply(blocking(move || Ok(matrices(&lineup, selection.known.as_deref()))).await?)
+    let place = MATRIX_JOBS.try_acquire().map_err(|_| {
+        let busy = format!("the server is working out {MOST_MATRIX_JOBS} matrices, which is the limit");
+        Error::new(ErrorKind::Overloaded, busy)
+    })?;
+    // The place goes with the work, which runs on if this future is dropped.
+    let (lineup, place) = host.inspect(&component, move |machine| (machine.lineup(&filter, &rights), place)).await?;
+    let work = move || {
+        let _place = place;
+        Ok(matrices(&lineup, selection.known.as_deref()))
+    };
+    reply(blocking(work).await?)
 }
 
 fn matrices(lineup: &Lineup, known: Option<&str>) -> Option<Value> {
@@ -130,5 +144,9 @@ pub(super) async fn get_overlap(
         Some((machine.properties_of(pair.a)?.clone(), machine.properties_of(pair.b)?.clone()))
     };
     let sets = host.inspect(&component, look).await?;
-    reply(sets.map(|(a, b)| json!({"a": a.to_string(), "b": b.to_string(), "both": a.intersection(&b).to_string()})))
+    reply(blocking(move || Ok(sets.map(|(a, b)| overlap(&a, &b)))).await?)
+}
+
+fn overlap(a: &PropertySet, b: &PropertySet) -> Value {
+    json!({"a": a.to_string(), "b": b.to_string(), "both": a.intersection(b).to_string()})
 }

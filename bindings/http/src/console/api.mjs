@@ -9,8 +9,8 @@
  *   obstacle: "holders" | "queue" | "gather" | "recovery" | "ceiling" | "store" | "upstream", on: Label[],
  *   on_more: boolean, waited_ms?: number}} Wait
  * @typedef {{ago_ms: number, view: Label | null, code: string, reason: string}} Rejection
- * @typedef {{views: View[], more: boolean, relays: View[], holdings: Holding[], waits: Wait[],
- *   rejections: Rejection[]}} Survey
+ * @typedef {{views: View[], relays: View[], holdings: Holding[], waits: Wait[], rejections: Rejection[],
+ *   more: {views: boolean, holdings: boolean, waits: boolean}}} Survey
  * @typedef {{digest: string, views: Label[], more: boolean, static: [string, string, number][],
  *   effective: string}} Matrices
  * @typedef {{a: string, b: string, both: string}} Overlap

@@ -81,7 +81,9 @@ const matricesPoller = poller(
   INTERVAL_MS,
   async (signal) => {
     const matrices = await getOf(chosen.name, "matrices", { filter: filter.value, known: conflicts.digest }, signal);
-    if (matrices) conflicts.showMatrices(matrices, "There are no views to show.");
+    if (!matrices) return;
+    const emptiness = matrices.more ? "The views have too many ranges to show." : "There are no views to show.";
+    conflicts.showMatrices(matrices, emptiness);
   },
   (reason) => conflicts.withhold(`Not shown: ${reason}.`),
 );
@@ -129,11 +131,14 @@ function showStatus(status) {
 }
 
 function showPulse() {
+  // The rest of the page stays live while the server has no room for the matrix.
+  const busy = matricesPoller.failure?.status === 429 ? matricesPoller.failure : undefined;
+  setText(part("matrix-note"), busy ? `The matrix is waiting its turn: ${busy.message}.` : "");
   const failures = [
     statusPoller.failure,
     ...componentPollers.map(({ failure }) => (failure?.status === 403 ? undefined : failure)),
   ];
-  const failure = failures.find(Boolean);
+  const failure = failures.find((each) => each && each !== busy);
   const [state, word] = failure ? ["stale", "Not live"] : isPaused ? ["paused", "Paused"] : ["live", "Live"];
   part("pulse").dataset.state = state;
   setText(part("pulse"), word);

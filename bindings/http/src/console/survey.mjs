@@ -15,6 +15,8 @@ const DISCONNECTED = [" ", ["bad", "disconnected"]];
 /** @type {Piece[]} */
 const DIRECTORY = ["The directory"];
 
+const MORE = "There are more: filter by name to see them.";
+
 const WISHES = { read: "read", write: "write", pull: "pull", push: "push", call: "call on", drain: "take back" };
 
 const OBSTACLES = {
@@ -28,11 +30,21 @@ const OBSTACLES = {
 };
 
 /**
+ * A fetch of part of a view starts `behind` anew, but not `unseen`.
+ * @param {View} view
+ */
+function commitsBehind({ behind, unseen = 0 }) {
+  return behind === undefined ? undefined : Math.max(behind, unseen);
+}
+
+/**
  * A strong view's sections are never behind, whatever its copy is between them.
  * @param {View} view
  * @returns {Piece[]}
  */
-function lag({ strong, behind, unseen }) {
+function lag(view) {
+  const { strong, unseen } = view;
+  const behind = commitsBehind(view);
   if (strong) return [["quiet", "current"]];
   if (behind === undefined) return [["quiet", "no copy yet"]];
   const commits = counted(behind, "commit");
@@ -61,7 +73,7 @@ function grant(kind, word, set) {
 }
 
 /** @param {View} view */
-const lagOrder = (view) => (view.strong ? -2 : (view.behind ?? -1));
+const lagOrder = (view) => (view.strong ? -2 : (commitsBehind(view) ?? -1));
 
 /** @type {Table<View>} */
 const views = new Table(part("views"), "views", 10, [
@@ -106,8 +118,9 @@ const holdings = new Table(part("holdings"), "holders", 6, [
   },
   {
     title: "Wanted by",
-    cell: ({ waiters: [first, ...others] }) => {
-      if (!first) return [];
+    cell: ({ recalled, waiters: [first, ...others] }) => {
+      // A wait names only some of its holders.
+      if (!first) return recalled ? [["quiet", "a waiter"]] : [];
       return [
         ...(first.view ? named(first.view) : DIRECTORY),
         others.length ? ` and ${count(others.length)} more` : "",
@@ -131,12 +144,13 @@ export function showSurvey(survey, isFiltered) {
   const among = isFiltered ? " among the views that match the filter" : "";
   const strong = survey.views.filter((view) => view.strong).length;
   const census = `${count(strong)} strong and ${count(survey.views.length - strong)} weak${among}.`;
-  const more = survey.more ? " There are more: filter by name to see them." : "";
+  const more = survey.more.views ? ` ${MORE}` : "";
   const meaning = " Behind counts others' commits to the whole component since the view last fetched.";
   setText(part("views-note"), survey.views.length ? census + more + meaning : "");
   const oldestFirst = [...survey.views].sort((a, b) => a.number - b.number);
   views.show(oldestFirst, isFiltered ? "No view matches the filter." : "No view is open.");
   waits.show(survey.waits, `Nobody is waiting${among}.`);
+  setText(part("waits-note"), survey.more.waits ? MORE : "");
 
   /** @type {Map<number, Wait[]>} */
   const waiters = new Map(survey.holdings.map(({ view }) => [view.number, []]));
@@ -146,11 +160,12 @@ export function showSurvey(survey, isFiltered) {
   const rows = survey.holdings.map((holding) => ({ ...holding, waiters: waiters.get(holding.view.number) ?? [] }));
   rows.sort((a, b) => Number(!a.recalled) - Number(!b.recalled) || a.view.number - b.view.number);
   holdings.show(rows, `Nobody holds a grant${among}.`);
+  setText(part("holdings-note"), survey.more.holdings ? MORE : "");
   rejections.show(survey.rejections, `No push or call has been rejected${among}.`);
 }
 
 /** @param {string} reason why there is nothing to show */
 export function withholdSurvey(reason) {
-  setText(part("views-note"), "");
+  for (const id of ["views-note", "waits-note", "holdings-note"]) setText(part(id), "");
   for (const table of [views, waits, holdings, rejections]) table.show([], reason);
 }

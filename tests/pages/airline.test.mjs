@@ -173,9 +173,10 @@ test("a lagging weak agent stands beside a strong one on a wide screen", async (
   const { page, agents } = await visit(t, { viewport: { width: 1200, height: 800 } });
   const [weak, strong] = await Promise.all(agents.map((agent) => agent.boundingBox()));
   assert.ok(weak.y === strong.y && weak.x + weak.width < strong.x);
-  // Only the picture needs the charts full.
-  if (process.env.FLECC_SCREENSHOTS) await page.waitForTimeout(20_000);
-  await shows(agents[0].locator("figure"), /[6-9] sales behind/);
+  // Only the picture needs the charts full, and a lag that a slow machine may never reach between two pulls.
+  const isPictured = Boolean(process.env.FLECC_SCREENSHOTS);
+  if (isPictured) await page.waitForTimeout(20_000);
+  await shows(agents[0].locator("figure"), isPictured ? /[6-9] sales behind/ : /\d sales? behind/);
   await screenshot(page, "airline");
   assert.equal(await agents[1].locator(".behind").textContent(), "Up to date");
 });

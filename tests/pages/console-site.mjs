@@ -8,6 +8,9 @@ import { eventually, startProcess, temporaryFolder } from "./support.mjs";
 /** Long enough that no section ends by itself during a test. */
 const TIMINGS = 'lease = "2min"\nrecall_deadline = "10min"\n';
 
+/** What Chromium logs once a page's server has stopped. */
+export const UNREACHABLE = [/ERR_CONNECTION|ERR_EMPTY_RESPONSE|ERR_CONTENT_LENGTH/];
+
 export const flights = (min, max = min) => ({ flights: { min, max } });
 
 export class Site {
@@ -15,13 +18,13 @@ export class Site {
     Object.assign(this, { url, stop, token, component, path: `components/${encodeURIComponent(component)}` });
   }
 
-  /** Starts `flecc serve`. `again` starts it anew on the same address and folder. */
-  static async serve(t, { settings = "", token, component } = {}) {
+  /** Starts `flecc serve`, as a node if there is a `store`. `again` starts it anew on the same address and data. */
+  static async serve(t, { settings = "", token, component, store } = {}) {
     const folder = temporaryFolder(t);
     const config = join(folder, "flecc.toml");
     writeFileSync(config, TIMINGS + settings);
-    const start = (listen) =>
-      startProcess(t, "flecc", ["serve", "--listen", listen, "--config", config, "--data-dir", join(folder, "data")]);
+    const data = store ? ["--store", store] : ["--data-dir", join(folder, "data")];
+    const start = (listen) => startProcess(t, "flecc", ["serve", "--listen", listen, "--config", config, ...data]);
     const site = new Site(await start("127.0.0.1:0"), token, component);
     site.again = () => eventually(() => start(new URL(site.url).host));
     return site;

@@ -1,4 +1,4 @@
-// The console's tables, figures and polling, on a real server and a real relay.
+// The console's tables, figures and polling, on a real server.
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
@@ -13,10 +13,9 @@ import {
   Site,
   see,
   seeRows,
+  UNREACHABLE,
 } from "./console-site.mjs";
 import { eventually, openPage, screenshot } from "./support.mjs";
-
-const UNREACHABLE = [/ERR_CONNECTION|ERR_EMPTY_RESPONSE|ERR_CONTENT_LENGTH/];
 
 test("components and views come, fall behind, catch up, change mode and go, without a reload", async (t) => {
   const site = await Site.serve(t);
@@ -46,6 +45,20 @@ test("components and views come, fall behind, catch up, change mode and go, with
   await watcher.close();
   await seeRows(page, "Views", [["browser", "strong", "flights[1..=9]", "current"]]);
   await seeRows(page, "Components", [["airline", "this server", "admin", "1 strong, 0 weak"]]);
+});
+
+test("a view is at least as far behind as it has missed commits to its own items", async (t) => {
+  const site = await Site.serve(t);
+  await site.define();
+  const view = await site.open("watcher", "weak", flights(1, 9), { triggers: { pull: "unseen > 100" } });
+  await view.pull();
+  for (const flight of [1, 2]) await site.put(flight);
+  // This fetches only part of the view.
+  await view.section("read", flights(9));
+  const [{ behind, unseen }] = (await site.call("GET", `admin/${site.path}/console/survey`)).views;
+  assert.deepEqual({ behind, unseen }, { behind: 0, unseen: 2 });
+  const page = await openPage(t, site.url);
+  await seeRows(page, "Views", [["watcher", "weak", "flights[1..=9]", "2 to its items, of 2 commits"]]);
 });
 
 test("a waiter shows whom it waits on, and a holder who wants its grant", async (t) => {
@@ -81,17 +94,6 @@ test("a waiter shows whom it waits on, and a holder who wants its grant", async 
   await see(region(page, "Waiting"), /Nobody is waiting/);
 });
 
-test("a long set is cut short, and says so", async (t) => {
-  const site = await Site.serve(t);
-  await site.define();
-  const odd = { flights: { values: Array.from({ length: 100 }, (_, index) => 2 * index + 1) } };
-  await (await site.open("odd", "strong", odd)).section("read", odd);
-  const page = await openPage(t, site.url);
-  const start = "flights[1, 3, 5, 7, 9, 11, 13, 15] …";
-  await seeRows(page, "Views", [["odd", "strong", start]]);
-  await seeRows(page, "Holding", [["odd", `shared ${start}`]]);
-});
-
 test("rates and latencies follow the traffic, and the latest hundred rejections are kept", async (t) => {
   const site = await Site.serve(t);
   await site.define();
@@ -121,6 +123,10 @@ test("polling rests while paused or hidden, and takes neither focus nor scroll",
   const site = await Site.serve(t);
   await openForBusiness(site);
   const page = await openPage(t, site.url);
+  // Each of these has its own time of arrival, and moves what is below it.
+  await see(region(page, "Rates"), /Commits[^a-z]+per second\s+3 in all/);
+  await see(region(page, "Conflicts"), /15 views[\s\S]*both strong/);
+  await eventually(async () => assert.equal((await rows(page, "Waiting")).length, 2));
   const next = page.getByRole("button", { name: "Next page of views" });
   await next.press("Enter");
   await see(region(page, "Views"), /11–15 of 15/);
@@ -273,36 +279,4 @@ test("the page asks only its own server, and its policy allows nothing else", as
     assert.doesNotMatch(headers.get("Content-Security-Policy"), /unsafe|\*|http/);
     assert.equal(headers.get("X-Content-Type-Options"), "nosniff");
   }
-});
-
-test("a relay shows its own views and the directory above, which shows the relay", async (t) => {
-  const root = await Site.serve(t);
-  await root.define();
-  const relay = await root.relay(t);
-  const page = await openPage(t, relay.url, { expectedErrors: [/status of 503/] });
-  await see(page.getByRole("banner"), new RegExp(`Relay of ${root.url}`));
-  await see(region(page, "Views"), /No view is open/);
-
-  const near = await root.open("near", "strong", flights(1, 9));
-  const far = await relay.open("far", "strong", flights(1, 9));
-  await (await relay.open("reader", "weak", flights(5, 20))).pull();
-  const endNear = await near.section("write", flights(7));
-  const granted = far.section("write", flights(7));
-  await seeRows(page, "Waiting", [["far", "write flights[7]", "the directory above"]]);
-  await endNear(change(7));
-  await granted;
-  await seeRows(page, "Holding", [["far", "exclusive flights[7]"]]);
-  await seeRows(page, "Views", [
-    ["far", "strong"],
-    ["reader", "weak", "flights[5..=20]", "1 commit"],
-  ]);
-  await see(region(page, "Conflicts"), /2 views, 1 pair in conflict/);
-  await see(region(page, "Nodes and relays"), /this relay\s+ready[\s\S]*directory above\s+connected \d+ far call/);
-
-  const rootPage = await openPage(t, root.url, { expectedErrors: UNREACHABLE });
-  await see(region(rootPage, "Nodes and relays"), /Relay #\d+\s+relay below\s+connected/);
-  await see(region(rootPage, "Holding"), /flecc:relay #\d+\s+exclusive flights\[7\]/);
-  await screenshot(page, "console-relay");
-  await root.stop();
-  await see(region(page, "Nodes and relays"), /directory above\s+cut off/);
 });

@@ -22,6 +22,14 @@ const { chromium } = createRequire(join(target, "page-tests/"))("playwright-core
 let browser;
 after(async () => (await browser)?.close());
 
+// A file past its deadline gets SIGTERM, which Playwright would swallow. The runner waits for the file's
+// process, and for each child that shares its output.
+const children = [];
+process.on("SIGTERM", () => process.exit(1));
+process.on("exit", () => {
+  for (const child of children) child.kill("SIGKILL");
+});
+
 function launch() {
   const paths = process.env.PATH.split(delimiter).map((folder) => join(folder, "chromium"));
   const executablePath = paths.find(existsSync);
@@ -91,6 +99,7 @@ export async function startProcess(t, program, args, env = {}) {
     stdio: ["pipe", "pipe", "inherit"],
   });
   await once(child, "spawn");
+  children.push(child);
   const ended = once(child, "exit");
   const stop = async () => {
     child.kill("SIGKILL");

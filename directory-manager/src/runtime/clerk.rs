@@ -50,11 +50,7 @@ fn ask(registry: &Arc<Registry>, definers: &Arc<Semaphore>, question: Question, 
             let Ok(turn) = turn else { return answer.give(Err(too_busy())) };
             let on_failure = answer.clone();
             let define = move || {
-                let defined = registry.define(name, spec).map_err(|error| match error.kind() {
-                    ErrorKind::Closed => shut_down(ErrorKind::Disconnected),
-                    _ => error,
-                });
-                answer.give(defined.map(|()| Answer::Done));
+                answer.give(registry.define(name, spec).map(|()| Answer::Done));
                 drop(turn);
             };
             if let Err(error) = threads::spawn(threads::named("define"), define) {
@@ -83,8 +79,13 @@ fn ask(registry: &Arc<Registry>, definers: &Arc<Semaphore>, question: Question, 
 struct Pending(Replies);
 
 impl Pending {
+    /// A question may have waited here since before a shutdown. Its client must try elsewhere, not give up.
     fn give(self, answer: Result<Answer>) {
-        say_last(&self.0, answer);
+        let for_client = |error: Error| match error.kind() {
+            ErrorKind::Closed => shut_down(ErrorKind::Disconnected),
+            _ => error,
+        };
+        say_last(&self.0, answer.map_err(for_client));
     }
 }
 

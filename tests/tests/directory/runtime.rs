@@ -66,6 +66,32 @@ async fn questions_are_answered_inside_a_runtime_too(store: StoreKind) {
     assert_eq!(directory.define("c", spec()).unwrap_err().kind(), ErrorKind::Closed);
 }
 
+#[test]
+fn a_declaration_that_waited_through_a_shutdown_is_told_to_try_again() {
+    /// Holds up whoever answers it, until the sender is dropped.
+    struct Slow(Mutex<Receiver<()>>);
+
+    impl Sink<ToClient> for Slow {
+        fn send(&self, _: Vec<ToClient>) {
+            let _ = self.0.lock().unwrap().recv();
+        }
+
+        fn close(&self, _: Error) {}
+    }
+
+    let directory = directory(StoreKind::Folder, patient());
+    let asking = |question| ToDirectory::Ask { protocol: PROTOCOL_VERSION, question };
+    let (holding, held) = channel();
+    directory.connect(Arc::new(Slow(held.into()))).send(vec![asking(Question::Probe)]);
+    let behind = Peer::saying(&directory, asking(Question::Define("c".into(), spec())));
+    thread::scope(|threads| {
+        threads.spawn(|| directory.shutdown());
+        eventually(|| !directory.is_serving());
+        drop(holding);
+    });
+    assert_eq!(behind.last().unwrap_err().kind(), ErrorKind::Disconnected);
+}
+
 fn a_bad_definition_changes_nothing(store: StoreKind) {
     let directory = directory(store, patient());
     for name in ["c", "new"] {

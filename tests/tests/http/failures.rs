@@ -104,3 +104,10 @@ fn a_stopping_directory_ends_event_streams() {
     shop.site.directory.shutdown();
     assert_eq!(events.expect("closed").data["reason"], "stopping");
 }
+
+#[test]
+fn a_declaration_at_a_directory_that_has_shut_down_is_worth_repeating() {
+    let shop = Shop::new();
+    shop.site.directory.shutdown();
+    shop.put(SHOP, declaration()).problem(503, "disconnected");
+}

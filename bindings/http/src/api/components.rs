@@ -193,6 +193,6 @@ pub(super) async fn put_component(
     let (directory, declared) = (host.directory().clone(), declaration_json(&spec));
     let defined: Result<(), Error> =
         web::block(move || directory.define(component, spec)).await.map_err(|_| stopping())?;
-    defined?;
+    defined.map_err(|error| if error.kind() == ErrorKind::Closed { stopping() } else { error })?;
     Ok(HttpResponse::build(if is_new { StatusCode::CREATED } else { StatusCode::OK }).json(declared))
 }

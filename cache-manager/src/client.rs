@@ -181,7 +181,7 @@ impl Client {
         self.shared.drivers.lock().by_component.values().cloned().collect()
     }
 
-    pub(crate) async fn ask(&self, question: Question, absence: Absence) -> Result<Answer> {
+    async fn ask(&self, question: Question, absence: Absence) -> Result<Answer> {
         Inside::forbid()?;
         if self.shared.drivers.lock().closed {
             return Err(closed());

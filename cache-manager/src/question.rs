@@ -39,6 +39,13 @@ pub(crate) async fn ask(connector: &dyn Connector, question: &Question, absence:
     }
 }
 
+/// Asks on behalf of someone who repeats the question itself. A second attempt from here could come
+/// after that one's next question, and undo it.
+pub(crate) async fn pass_on(connector: &dyn Connector, question: &Question) -> Result<Answer> {
+    let silence = || Err(Error::new(ErrorKind::OutcomeUnknown, "timed out waiting for the directory's answer"));
+    ask_once(connector, question, Instant::now() + CONNECT_TIMEOUT).await.unwrap_or_else(silence)
+}
+
 /// `None` if the directory is silent until `deadline`.
 async fn ask_once(connector: &dyn Connector, question: &Question, deadline: Instant) -> Option<Result<Answer>> {
     let (queue, mut replies) = mpsc::unbounded_channel();
@@ -56,6 +63,7 @@ async fn ask_once(connector: &dyn Connector, question: &Question, deadline: Inst
     Some(match reply.ok()? {
         Some(ToClient::Answer(answer)) => Ok(answer),
         Some(ToClient::Closed(error)) => Err(error),
-        _ => Err(Error::new(ErrorKind::Protocol, "the directory did not answer the question")),
+        Some(_) => Err(Error::new(ErrorKind::Protocol, "the directory did not answer the question")),
+        None => Err(Error::new(ErrorKind::Disconnected, "the directory stopped before it answered")),
     })
 }

@@ -10,32 +10,30 @@ use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, Result};
 use futures_lite::future::{Boxed, FutureExt};
 
 use super::{Addresses, Roots, Runtime, WebSocket};
-use crate::Client;
-use crate::question::Absence;
+use crate::question;
 
 /// How long a request over HTTP may take.
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Reaches one directory, on threads of its own. Its futures run on any executor.
 pub struct Uplink {
-    client: Client,
     connector: WebSocket,
     runtime: Runtime,
 }
 
 impl Uplink {
-    /// Checks the settings, and does not connect yet. `url` may be a list, as for [`Client::connect`].
+    /// Checks the settings, and does not connect yet. `url` may be a list, as a client takes it.
     pub fn new(url: &str, token: Option<&str>, trusted: Option<&Path>) -> Result<Self> {
         let roots: Vec<_> = trusted.map(|file| Roots::File(file.into())).into_iter().collect();
         let (addresses, runtime) = (Addresses::new(url, token, &roots)?, Runtime::start()?);
         let connector = WebSocket::new(addresses, runtime.tasks.clone());
-        Ok(Self { client: Client::embedded(&connector)?, connector, runtime })
+        Ok(Self { connector, runtime })
     }
 
-    /// [`Client::define`], with the uplink's token. It does not wait for a directory that is away.
+    /// Declares a component with the uplink's token. It makes one attempt.
     pub fn define(&self, component: Name, spec: ComponentSpec) -> Boxed<Result<()>> {
-        let client = self.client.clone();
-        self.run(async move { client.ask(Question::Define(component, spec), Absence::Fails).await.map(drop) })
+        let (connector, question) = (self.connector.clone(), Question::Define(component, spec));
+        self.run(async move { question::pass_on(&connector, &question).await.map(drop) })
     }
 
     /// The body of a route's answer to the bearer of `token`. The uplink's own is not sent.

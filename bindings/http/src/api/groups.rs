@@ -108,12 +108,18 @@ async fn recorded(host: &Host, component: &Name, Group { changes, key }: &Group)
 }
 
 /// Answers for a view or section that is gone: with what is on record under the key, or else `gone`.
-async fn repeat(host: &Host, component: &Name, group: Group, gone: Problem) -> Reply {
+async fn repeat(host: &Host, component: &Name, kind: Kind, group: Group, gone: Problem) -> Reply {
+    if matches!(kind, Kind::Section) && group.key.is_some() && host.directory().upstream().is_some() {
+        match recorded(host, component, &group).await? {
+            Some(items) => return Ok(merged(items)),
+            None => outwait_former_grant(host, component, &group).await?,
+        }
+    }
     recorded(host, component, &group).await?.map(merged).ok_or(gone)
 }
 
-/// A commit that a relay passed on before it was killed may still be on its way to the root. It can
-/// land only under that relay's grant, which has ended once anybody else may read the items.
+/// A commit that a relay has passed on may still be on its way to the root, even if that relay is dead.
+/// It can land only under its grant, which has ended once anybody else may read the items.
 async fn outwait_former_grant(host: &Host, component: &Name, Group { changes, .. }: &Group) -> Result<(), Problem> {
     let (_place, view) = (host.waiting_places.take()?, host.shared_view(component, []).await?);
     let scope = Arc::new(PropertySet::of_addresses(changes.iter().map(|change| &change.address)));
@@ -134,13 +140,7 @@ async fn repeat_on(
 ) -> Reply {
     let Some(component) = ids::component_of(kind, caller, id) else { return Err(gone) };
     let group = read_group(host, caller, &component, kind, request, payload).await?;
-    if matches!(kind, Kind::Section) && group.key.is_some() && host.directory().upstream().is_some() {
-        match recorded(host, &component, &group).await? {
-            Some(items) => return Ok(merged(items)),
-            None => outwait_former_grant(host, &component, &group).await?,
-        }
-    }
-    repeat(host, &component, group, gone).await
+    repeat(host, &component, kind, group, gone).await
 }
 
 /// Push a group of changes
@@ -198,7 +198,7 @@ pub(super) async fn commit(
     }
     match outcome {
         Err(Refusal { error, .. }) if matches!(error.kind(), ErrorKind::LeaseLost | ErrorKind::Closed) => {
-            repeat(&host, &view.component, group, section_gone()).await
+            repeat(&host, &view.component, Kind::Section, group, section_gone()).await
         }
         outcome => outcome.map(merged).map_err(refusal_problem),
     }

@@ -162,6 +162,7 @@ fn a_confined_token_cannot_reach_further_through_the_static_map() {
     bearer(&shop, "admin").put(SHOP, declared).expect(200);
     confined.post(&format!("{view}/sections"), on_key("write", 1)).problem(403, "forbidden");
     confined.push(&view, &[set(1, 1)]).problem(403, "forbidden");
+    confined.post(&format!("{view}/pull"), json!({})).problem(403, "forbidden");
     confined
         .post(&format!("{SHOP}/views"), json!({"name": "auditor", "mode": "weak", "properties": {}}))
         .problem(403, "forbidden");

@@ -1,18 +1,24 @@
 //! Runs a server or a relay until it is told to stop.
 
 use std::io::{self, Write};
+use std::thread;
+use std::time::{Duration, Instant};
 
-use flecc_directory::Directory;
+use flecc_directory::{ComponentSpec, Directory, ErrorKind};
 use flecc_http::Server;
 use flecc_postgres::Node;
 
 use crate::Failure;
 use crate::config::{Config, Endpoint, RelayConfig, Store};
 
+/// How long a node that has just joined outwaits an outage of its database, and how often it tries.
+const OUTAGE_PATIENCE: Duration = Duration::from_secs(15);
+const RETRY_INTERVAL: Duration = Duration::from_millis(100);
+
 pub(crate) fn serve(Config { endpoint, store, settings, components }: Config) -> Result<(), Failure> {
     run(endpoint, |listen| {
         let define =
-            |directory: &Directory| components.into_iter().try_for_each(|(name, spec)| directory.define(name, spec));
+            |directory: &Directory| components.iter().try_for_each(|(name, spec)| declare(directory, name, spec));
         match store {
             Store::Folder(folder) => {
                 let directory = Directory::open_with(&folder, settings)?;
@@ -32,6 +38,17 @@ pub(crate) fn serve(Config { endpoint, store, settings, components }: Config) ->
             }
         }
     })
+}
+
+fn declare(directory: &Directory, name: &str, spec: &ComponentSpec) -> flecc::Result<()> {
+    let began = Instant::now();
+    let may_pass = |error: &flecc::Error| matches!(error.kind(), ErrorKind::Disconnected | ErrorKind::OutcomeUnknown);
+    loop {
+        match directory.define(name, spec.clone()) {
+            Err(error) if may_pass(&error) && began.elapsed() < OUTAGE_PATIENCE => thread::sleep(RETRY_INTERVAL),
+            defined => return defined,
+        }
+    }
 }
 
 pub(crate) fn relay(RelayConfig { endpoint, upstream, settings }: RelayConfig) -> Result<(), Failure> {

@@ -1,8 +1,9 @@
 //! Bounds the number of connections, and how long a peer may keep one without moving.
 //!
-//! actix-web stops accepting at its own limit, which leaves callers hanging, and times only a
-//! connection's first request head. So each connection gets a deadline here, which runs whenever the
-//! server waits for the peer: between requests, for more of a body, or for room to send.
+//! actix-web stops accepting at its own limit, which leaves callers hanging. It times only request heads,
+//! and by a cached clock, so a process that wakes from a pause would refuse its first callers as slow.
+//! So each connection gets a deadline here, which runs whenever the server waits for the peer: for a
+//! request, for more of a body, or for room to send.
 
 use std::any::Any;
 use std::cell::Cell;
@@ -22,6 +23,9 @@ use futures_lite::{StreamExt, stream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use crate::ServerSettings;
+
+/// The longest that a TLS handshake, and then a connection's first request head, may take.
+pub(crate) const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// How many connections past the limit may be waiting to be told so. Any more are closed unheard.
 const MOST_SURPLUS: usize = 64;
@@ -71,7 +75,8 @@ impl Connections {
         let Ok(permit) = admitted.or_else(|_| self.surplus.clone().try_acquire_owned()) else {
             return drop(socket.shutdown(Shutdown::Both));
         };
-        let deadline = Rc::new(Deadline { due: Cell::new(Some(Instant::now() + patience)), patience });
+        let due = Cell::new(Some(Instant::now() + patience.min(GREETING_TIMEOUT)));
+        let deadline = Rc::new(Deadline { due, patience });
         let watchdog = rt::spawn(deadline.clone().enforce(Rc::downgrade(&socket)));
         data.insert(Slot { is_surplus, deadline, watchdog, _permit: permit });
         data.insert(socket);
@@ -112,7 +117,8 @@ pub(crate) struct Deadline {
 impl Deadline {
     async fn enforce(self: Rc<Self>, socket: Weak<TcpStream>) {
         while self.due.get().is_none_or(|due| Instant::now() < due) {
-            rt::time::sleep(self.patience / 4).await;
+            let left = self.due.get().map_or(Duration::MAX, |due| due.saturating_duration_since(Instant::now()));
+            rt::time::sleep(left.min(self.patience / 4)).await;
         }
         tracing::debug!("an idle or slow connection is cut");
         let _ = socket.upgrade().map(|socket| socket.shutdown(Shutdown::Both));

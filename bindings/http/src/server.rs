@@ -18,7 +18,7 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 use crate::auth::Callers;
-use crate::connections::Connections;
+use crate::connections::{Connections, GREETING_TIMEOUT};
 use crate::forward::{self, Forwarding};
 use crate::metrics::{self, Metrics};
 use crate::origin::Sites;
@@ -29,9 +29,6 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// How long a stop waits for the last responses, once the directory has shut down.
 const FAREWELL_TIMEOUT: Duration = Duration::from_secs(1);
-
-/// The longest that a TLS handshake, and then a connection's first request head, may take.
-const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// What the handlers share.
 pub(crate) struct Endpoint {
@@ -165,7 +162,7 @@ async fn serve(
         .tcp_nodelay(true)
         .max_connections(usize::MAX)
         .keep_alive(idle_timeout)
-        .client_request_timeout(idle_timeout.min(GREETING_TIMEOUT))
+        .client_request_timeout(Duration::ZERO)
         .tls_handshake_timeout(idle_timeout.min(GREETING_TIMEOUT))
         .on_connect(move |connection, data| connections.accept(connection, data));
     let listening = match tls {

@@ -111,16 +111,16 @@ fn every_command_has_examples_and_completes() {
 
 #[test]
 fn a_command_takes_the_first_of_several_addresses_that_serves() {
-    let (bench, mut dead) = (Bench::new(), Bench::new());
-    dead.server.kill();
+    // A port that a server has just freed could go to another test.
+    let (bench, dead) = (Bench::new(), "http://127.0.0.1:1");
     let frozen = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
-    let servers = format!("{},{},{}", dead.url, frozen.local_addr().unwrap(), bench.url);
+    let servers = format!("{dead},{},{}", frozen.local_addr().unwrap(), bench.url);
     bench.run(&format!("put shop n 1 5 --server {servers}")).ok();
     assert_eq!(bench.items("n"), ["1=5"]);
     assert!(bench.run(&format!("status --server {servers}")).ok().contains(&format!(" at {},", bench.url)));
 
-    let other = format!("{}/other", dead.url);
-    let error = bench.run(&format!("status --server {},{other}", dead.url)).fails(5, &format!("at {}: ", dead.url));
+    let other = format!("{dead}/other");
+    let error = bench.run(&format!("status --server {dead},{other}")).fails(5, &format!("at {dead}: "));
     assert!(error.contains(&format!("at {other}: ")), "{error}");
     bench.run(&format!("status --server {},", bench.url)).fails(1, "entry 2 in the list of servers");
     let error = bench.run(&format!("status --server {},http://me:sesame@127.0.0.1:1", bench.url)).fails(1, "entry 2");

@@ -41,7 +41,8 @@ fn stay(client: &Client, key: i64, goes_on: impl Fn() -> bool) -> flecc::Result<
 
 #[test]
 fn a_rolling_restart_fails_no_native_call_and_keeps_every_total() {
-    let mut cluster = Cluster::start();
+    // A relay's clients get only a part of the deadline.
+    let mut cluster = Cluster::start_with(STEADY_LEASE, &format!("recall_deadline = '120s'\n{AIRLINE}"));
     let relay = relay(&cluster);
     let relayed = Client::builder(&relay.url).token(secret("root")).connect().unwrap();
     let (clients, components) = ([cluster.client(), cluster.client(), relayed], ["bank", "hotel", "shop"]);

@@ -4,7 +4,7 @@ use std::thread;
 use std::time::Duration;
 
 use flecc::blocking::Map;
-use flecc_tests::{Database, PATIENCE, Postgres, Proxy, eventually};
+use flecc_tests::{Database, PATIENCE, Postgres, PostgresOptions, Proxy, eventually};
 
 use crate::support::*;
 
@@ -23,7 +23,8 @@ struct Replicated {
 
 impl Replicated {
     fn start(lease: Duration) -> Self {
-        let primary = Postgres::start();
+        // Only processes are killed here, and a server that recovers would first sync each of its files.
+        let primary = Postgres::start_with(PostgresOptions { settings: &["fsync = off"], ..Default::default() });
         let (database, standby) = (primary.database(), primary.standby());
         let standby_link = Proxy::start(standby.address());
         let node =
@@ -54,6 +55,8 @@ fn a_commit_whose_wait_for_the_standby_is_cancelled_is_not_acknowledged_for_that
 
         site.primary.kill();
         site.standby.restart();
+        let has_replayed = "SELECT pid FROM pg_stat_activity WHERE wait_event = 'RecoveryRetrieveRetryInterval'";
+        eventually("the standby has replayed all that it has", || !site.standby.sql(has_replayed).is_empty());
         assert_eq!(stored(&site.database.on(&site.standby)), "2");
         site.standby.promote();
         assert_eq!(adding.join().unwrap(), Ok(3));

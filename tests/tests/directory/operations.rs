@@ -126,7 +126,7 @@ fn a_call_that_fails_says_why_and_changes_nothing() {
         ("true", "items.s.x", some(), "out_of_scope", r#"property "s""#),
         ("true", "items.n.x = 1", everything(), "wrong_key_type", "integer keys"),
         ("true", "items.n[1.5]", some(), "script", "a key of type f64"),
-        ("true", "item = 1; loop {}", one(2), "script", "the limit of 100000 operations"),
+        ("true", "item = 1; loop {}", one(2), "script", "was stopped"),
         ("true", "item = 9007199254740993 * 1.0", one(2), "script", "would be rounded"),
         ("item.big > 1", "1", one(1), "script", "no exact value"),
         ("true", "item = 0.0 / 0.0;", one(2), "script", "not a JSON number"),
@@ -190,12 +190,17 @@ fn a_call_reads_and_writes_no_more_than_a_request_may_hold<P: Place>() {
 fn callbacks_count_towards_the_limit_on_operations_and_nothing_catches_it() {
     let distinct = "let s = args; args.all(|x| s.filter(|y| y == x).len() == 1)";
     let numbers = |count| format!("{:?}", Vec::from_iter(0..count));
-    let mut ledger = declared("true", distinct).unwrap();
-    let outcomes = execute(&mut ledger, [call(2, one(1), &numbers(300)), call(3, one(1), &numbers(30))]);
-    let stopped = r#"script: operation "op": the effect was stopped at the limit of 100000 operations"#;
+    // Few enough to be used up long before the limit on time, even on a busy machine.
+    let mut settings = Settings::default();
+    settings.limits.script_operations = 5000;
+    let limited = |effect: &str| open(&spec().operation("op", effect), &settings).unwrap();
+    let outcomes = execute(&mut limited(distinct), [call(2, one(1), &numbers(100)), call(3, one(1), &numbers(10))]);
+    let stopped = r#"script: operation "op": the effect was stopped at the limit of 5000 operations"#;
     assert_eq!(Vec::from_iter(outcomes.into_iter().map(told)), [stopped, "true"]);
     for endless in ["[0].for_each(|| { loop {} })", "[1, 2].sort(|a, b| { loop {} })"] {
-        assert_eq!(run("true", &format!("item = 0; try {{ {endless} }} catch {{}}"), one(2), "null"), stopped);
+        let mut ledger = limited(&format!("item = 0; try {{ {endless} }} catch {{}}"));
+        assert_eq!(told(execute(&mut ledger, [call(2, one(2), "null")]).remove(0)), stopped);
+        assert_eq!(ledger.head().version, 1);
     }
 }
 

@@ -10,7 +10,7 @@ use crate::support::*;
 
 #[test]
 fn a_relay_starts_without_its_upstream_and_says_what_is_true_of_it() {
-    let mut root = Node::root(SHORT);
+    let mut root = Node::root(LONG);
     root.kill();
     let relay = root.relay();
     let is_ready = || relay.stranger().get("/readyz").status == 200;

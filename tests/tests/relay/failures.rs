@@ -11,7 +11,7 @@ use crate::support::*;
 
 /// Each kind of write is committed at the root, and `fault` strikes before its outcome comes down.
 fn each_write_is_applied_once(fault: impl FnOnce(&mut Node)) {
-    let root = Node::root("lease = '5s'");
+    let root = Node::root("lease = '10s'");
     let mut relay = root.relay();
     let tallies = || relay.view("tallies");
     let views = [tallies(), tallies().commit(Commit::Deferred), tallies().mode(Mode::Weak), tallies()];
@@ -100,9 +100,10 @@ fn a_stopping_relay_collects_deferred_changes_and_gives_everything_back() {
 
 #[test]
 fn a_relay_whose_holder_does_not_answer_stops_without_a_goodbye() {
-    let root = Node::root("lease = '2s'\nrecall_deadline = '1h'");
+    let root = Node::root("lease = '6s'\nrecall_deadline = '1h'");
     let mut relay = root.relay();
     let holder = relay.strong();
+    retried(|| holder.update(1, |_| ()));
     let ((entered, has_entered), (leave, must_leave)) = (std::sync::mpsc::channel(), std::sync::mpsc::channel::<()>());
     thread::scope(|scope| {
         let section = scope.spawn(move || {

@@ -120,7 +120,7 @@ fn a_push_has_one_id_whether_it_comes_through_a_relay_or_not() {
 
 #[test]
 fn a_cut_off_relay_goes_on_with_the_tokens_that_it_knows() {
-    let root = Node::root(&guarded(SHORT, WRITER));
+    let root = Node::root(&guarded(LONG, WRITER));
     let relay = root.relay();
     relay.bearer("writer").put(&stock(1), 1).expect(200);
     relay.cut_off();

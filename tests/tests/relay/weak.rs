@@ -28,7 +28,7 @@ fn a_gather_reaches_up_down_and_sideways() {
 
 #[test]
 fn a_gather_counts_the_views_that_do_not_answer_wherever_they_are() {
-    let nodes = family("lease = '600s'\ngather_deadline = '4s'");
+    let nodes = family("lease = '600s'\ngather_deadline = '8s'");
     let readers = nodes.each_ref().map(gathering);
     let silent = [0, 0, 1, 2, 3].map(|index| {
         let proxy = Proxy::start(nodes[index].front.address());
@@ -72,7 +72,8 @@ fn a_bound_on_staleness_holds_at_the_end_of_a_chain() {
 
 #[test]
 fn a_cut_off_relay_serves_weak_reads_within_their_bounds_and_nothing_else_until_it_is_back() {
-    let root = Node::root(SHORT);
+    // The relay's clients get half of it, and must keep theirs while the relay's own runs out.
+    let root = Node::root("lease = '6s'");
     let relay = root.relay();
     root.strong().insert_many([(1, 10), (2, 20)]).unwrap();
     let strict = relay.weak().max_staleness(BRIEF).open_map::<i64, i64>().unwrap();

@@ -6,7 +6,7 @@ use std::thread;
 
 use flecc::blocking::Client;
 use flecc::{Commit, ErrorKind, KeyType, Mode, PropertySet};
-use flecc_directory::Directory;
+use flecc_directory::{Directory, Settings};
 use flecc_http::Server;
 use flecc_protocol::message::{ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
@@ -175,15 +175,13 @@ fn no_call_fails_and_no_update_is_lost_or_doubled_while_connections_part() {
     let node = Forwarder { directory: site.directory.clone(), open: Arc::default() };
     let clients = [(); 3].map(|()| Client::embedded(&node).unwrap());
     let [expected] = under_load(&clients, ["shop"], |turns| {
-        let mut polls = 0;
-        eventually("the clients carry on", || {
-            polls += 1;
-            if polls % 8 == 0 {
-                let begun: Vec<_> = node.open.lock().extract_if(.., |own| own.has_begun.load(SeqCst)).collect();
-                begun.iter().for_each(|connection| connection.send(vec![ToDirectory::Part]));
-            }
-            polls > 400 && turns() >= 40
-        });
+        // A parting costs a waiter its place, so on a slow machine only progress may bring the next one.
+        for _ in 0..50 {
+            let before = turns();
+            eventually("the clients carry on", || turns() > before);
+            let begun: Vec<_> = node.open.lock().extract_if(.., |own| own.has_begun.load(SeqCst)).collect();
+            begun.iter().for_each(|connection| connection.send(vec![ToDirectory::Part]));
+        }
     });
     assert_eq!(tally(&site.embedded(), "shop"), expected);
 }
@@ -191,7 +189,9 @@ fn no_call_fails_and_no_update_is_lost_or_doubled_while_connections_part() {
 #[test]
 fn no_call_fails_and_no_update_is_lost_or_doubled_while_the_directory_is_handed_on() {
     let folder = tempfile::tempdir().unwrap();
-    let open = || serve(Directory::open(folder.path()).unwrap());
+    let mut settings = Settings::default();
+    (settings.lease, settings.recall_deadline) = (PATIENCE, PATIENCE);
+    let open = || serve(Directory::open_with(folder.path(), settings.clone()).unwrap());
     let mut sites = vec![open()];
     let nodes = nodes::<3>(&sites[0]);
     nodes[1..].iter().for_each(Proxy::cut);

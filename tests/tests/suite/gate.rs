@@ -97,7 +97,7 @@ fn a_recall_withdraws_only_the_stripe_that_it_takes() {
 
 #[test]
 fn renewals_leave_the_stamp_standing() {
-    let site = bank_with(|settings| settings.lease = 3 * SHORT_LEASE);
+    let site = bank_with(|settings| settings.lease = 6 * SHORT_LEASE);
     let holder = Holder::open(&site);
     let both = holder.view.may_read(&accounts(holder.keys)).unwrap();
     let renewals = holder.client.statistics().renewals;

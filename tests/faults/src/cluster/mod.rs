@@ -40,8 +40,9 @@ impl Root for Cluster {
     const LEASE: Duration = Duration::from_secs(1);
 
     fn start(options: &Options) -> Result<Self> {
-        // A standby otherwise looks for a primary that is back only every 5 s.
-        let settings = &["wal_retrieve_retry_interval = 100ms"];
+        // A standby otherwise looks for a primary that is back only every 5 s. No fault here loses what the
+        // system has cached, and on a slow disk two syncs would not fit in a renewal of the node's lease.
+        let settings = &["wal_retrieve_retry_interval = 100ms", "fsync = off"];
         let primary = Postgres::start_with(PostgresOptions { settings, ..Default::default() });
         let (database, standby) = (primary.database(), primary.standby());
         let hosts = [primary, standby];

@@ -62,11 +62,12 @@ pub(crate) struct Entries<K, V> {
     pub by_key: HashMap<K, Entry<V>>,
     /// The keys that the last write section set or removed.
     written: Vec<K>,
+    has_evicted: bool,
 }
 
 impl<K: MapKey, V: MapValue> Entries<K, V> {
     pub fn new(property: Name) -> Self {
-        Self { property, by_key: HashMap::default(), written: Vec::new() }
+        Self { property, by_key: HashMap::default(), written: Vec::new(), has_evicted: false }
     }
 
     pub fn get(&self, key: &K) -> Result<Option<V>> {
@@ -113,6 +114,11 @@ impl<K: MapKey, V: MapValue> Hooks for Entries<K, V> {
 
     fn evict(&mut self, items: &[Item]) -> Result<(), HookError> {
         self.merge(items)?;
+        // A table that is at most half full clears the marks of removed entries in place. A fuller one would
+        // double for their sake, long after the map has stopped growing.
+        if !std::mem::replace(&mut self.has_evicted, true) {
+            self.by_key.reserve(self.by_key.len() + 2);
+        }
         if self.by_key.capacity() > SLACK * (self.by_key.len() + 1) {
             self.by_key.shrink_to(2 * self.by_key.len());
             // Between sections this serves only a rollback, which looks for entries that are present.

@@ -43,7 +43,7 @@ impl DirectoryManager {
     }
 
     /// [`check_view`](Self::check_view) for many views: it reads the static map once, and words no refusal.
-    fn visibility(&self, rights: &Rights) -> impl Fn(&Registration) -> bool {
+    pub fn visibility(&self, rights: &Rights) -> impl Fn(&Registration) -> bool {
         // The static map cannot have the empty name, so only the rights themselves can fail this.
         let allows_any = self.check_view(rights, &"".into(), &PropertySet::new()).is_ok();
         let confined = rights.confinement().map(|set| {

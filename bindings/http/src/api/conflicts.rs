@@ -61,7 +61,7 @@ impl Filter {
         let id = |number: u64, key: ViewKey| {
             hosted.get(&(key.client, key.view)).cloned().unwrap_or_else(|| format!("native-{number}"))
         };
-        let is_visible = |view: &Registration| machine.check_view(rights, &view.name, &view.properties).is_ok();
+        let is_visible = machine.visibility(rights);
         let mut views: Vec<_> = machine.listed_views().filter(|(.., view)| is_visible(view)).collect();
         if let Some(with) = &self.with {
             let centre = views.iter().find(|(number, key, _)| id(*number, *key) == *with).map(|(_, key, _)| *key);

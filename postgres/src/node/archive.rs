@@ -8,18 +8,25 @@ use flecc_directory::store::{Batch, Contents, Head, Snapshot, Staging};
 use flecc_protocol::wire::to_bytes;
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, PropertySet, Result};
 
-use super::Member;
 use super::roll::ANNOUNCE;
+use super::{Member, State};
 use crate::connection::{Dedicated, damaged};
 use crate::storage::{Reader, SHELF_COLUMNS, Shelf, Source, Write};
+
+impl Member {
+    /// [`await_state`](Self::await_state), going only by surveys that begin from now on.
+    fn await_new_survey(&self, what: &str, is_so: impl Fn(&State) -> bool) -> Result<()> {
+        let round = self.state.lock().rounds_begun;
+        self.await_state(what, |state| state.survey_round > round && is_so(state))
+    }
+}
 
 pub(super) fn snapshot(member: &Member) -> Result<Box<dyn Snapshot>> {
     let source = Source::frozen(&member.database)?;
     let raise = format!("UPDATE flecc.flushes SET wanted = wanted + 1 RETURNING wanted, {ANNOUNCE}");
     let wanted: i64 = member.database.rows(&raise, &[])?.first().ok_or_else(|| damaged("a row is missing"))?.get(0)?;
-    let round = member.state.lock().rounds_begun;
-    member.await_state("every owner has collected its deferred changes", |state| {
-        state.survey_round > round && state.survey.components.values().all(|row| row.flushes_done >= wanted)
+    member.await_new_survey("every owner has collected its deferred changes", |state| {
+        state.survey.components.values().all(|row| row.flushes_done >= wanted)
     })?;
     let rows = source.rows(&format!("SELECT {SHELF_COLUMNS}, name, spec FROM flecc.components"), &[])?;
     let components = rows.iter().map(|row| Ok((row.name(7)?, (Shelf::read(row)?, row.cbor(8)?))));
@@ -92,10 +99,9 @@ impl Transaction {
             "UPDATE flecc.components SET held_by = $1 WHERE name = ANY ($2) AND held_by IS NULL RETURNING {ANNOUNCE}"
         );
         member.database.rows(&hold, &[&member.id, &names])?;
-        let round = member.state.lock().rounds_begun;
-        member.await_state("the owners have handed the components over", |state| {
+        member.await_new_survey("the owners have handed the components over", |state| {
             let mut held = state.survey.components.values().filter(|row| row.held_by == Some(member.id));
-            state.survey_round > round && held.all(|row| row.owner.is_none())
+            held.all(|row| row.owner.is_none())
         })
     }
 
@@ -147,12 +153,11 @@ impl Restore for Transaction {
             Error::new(ErrorKind::OutcomeUnknown, format!("the restore may or may not have happened: {cause}"))
         })?;
         // It has happened, whether or not it is served in time.
-        let round = self.member.state.lock().rounds_begun;
-        let _ = self.member.await_state("the components are served", |state| {
+        let _ = self.member.await_new_survey("the components are served", |state| {
             let is_served = |name| {
                 state.survey.components.get(name).is_some_and(|row| row.owner.is_some()) && !state.busy.contains(name)
             };
-            state.survey_round > round && names.iter().all(is_served)
+            names.iter().all(is_served)
         });
         Ok(())
     }

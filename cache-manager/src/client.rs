@@ -88,7 +88,7 @@ impl Client {
     ///
     /// A declaration that lacks a property, and asks for nothing that is not in force, is taken for an older one and
     /// changes nothing. Any other replaces the policies, operations, links and static map: an older instance with the
-    /// same properties silently removes a newer one's operations.
+    /// same properties removes a newer one's operations, of which only the directory's log warns.
     pub async fn define(&self, component: &str, spec: ComponentSpec) -> Result<()> {
         self.ask(Question::Define(component.into(), spec), Absence::IsOutwaited).await.map(drop)
     }

@@ -91,7 +91,7 @@ impl Directory {
     ///
     /// A declaration that lacks a property, and asks for nothing that is not in force, is taken for an older one and
     /// changes nothing. Any other replaces the policies, operations, links and static map: an older instance with the
-    /// same properties silently removes a newer one's operations.
+    /// same properties removes a newer one's operations, of which only the directory's log warns.
     pub fn define(&self, name: impl Into<Name>, spec: ComponentSpec) -> Result<()> {
         refuse_reentry()?;
         self.registry().define(name.into(), spec)

@@ -4,7 +4,7 @@ mod archive;
 mod relaying;
 mod seat;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::mpsc::{self, Sender, SyncSender, TrySendError};
@@ -46,6 +46,19 @@ struct Running {
     is_hosted: bool,
     work: Sender<Work>,
     worker: JoinHandle<()>,
+}
+
+impl Running {
+    /// An application's older instance may be the one that declares, so a lost operation is worth a warning.
+    fn note_spec(&mut self, component: &Name, spec: ComponentSpec) {
+        let kept: BTreeSet<_> = spec.operations().map(|(name, _)| name).collect();
+        let operations: Vec<_> =
+            self.spec.operations().map(|(name, _)| name).filter(|own| !kept.contains(own)).collect();
+        if !operations.is_empty() {
+            tracing::warn!(?component, ?operations, "a declaration has removed operations");
+        }
+        self.spec = spec;
+    }
 }
 
 /// Held across storage, so that definitions take turns. The fields are dropped in this order.
@@ -228,7 +241,7 @@ impl Registry {
             }
             spec.check(Some(&running.spec), &self.settings.limits)?;
             worker::redefine(&running.work, spec.clone())?;
-            running.spec = spec;
+            running.note_spec(&name, spec);
             Ok(())
         })
     }

@@ -1,6 +1,6 @@
 //! Metrics and logs.
 
-use flecc::{Mode, PropertySet};
+use flecc::{ComponentSpec, KeyType, Mode, PropertySet};
 use serde_json::Value;
 
 use crate::support::{Guarded, Served, airline, configured, log, morning, secret, serve};
@@ -62,6 +62,9 @@ fn the_most_detailed_log_is_json_with_each_request_and_no_secret_or_id() {
     root.get(&format!("/v1/sections/{section}/no-such-route"));
     served.http().get(&format!("/v1/views/{view}/events?access_token={}", secret("root")));
     served.http().token("unknown").get("/metrics");
+    let flights = ComponentSpec::new().property("flights", KeyType::Integer);
+    client.define("airline", flights.clone().operation("cancel", "item = ()")).unwrap();
+    client.define("airline", flights).unwrap();
     served.http().get(&format!("/{}?access_token={}", secret("root"), secret("root")));
     served.process.terminate();
     assert!(served.process.wait().success());
@@ -74,6 +77,8 @@ fn the_most_detailed_log_is_json_with_each_request_and_no_secret_or_id() {
             .iter()
             .any(|line| line["route"] == route && line["status"] == status && line["token_name"].as_str() == token)
     };
+    let removals = lines.iter().filter(|line| line["message"] == "a declaration has removed operations");
+    assert_eq!(Vec::from_iter(removals.map(|line| &line["operations"])), [r#"["cancel"]"#], "{log}");
     assert!(has("/v1/views/{id}/events", 200, Some("root")), "{log}");
     assert!(has("/v1/native", 101, Some("root")) && has("/metrics", 401, None) && has("other", 404, None), "{log}");
 }

@@ -50,7 +50,7 @@ impl Seat {
         let registry = self.registry()?;
         let work = registry.with_resources(|resources| Ok(resources.running(name)?.work.clone()))?;
         worker::redefine(&work, spec.clone())?;
-        registry.with_resources(|resources| resources.running(name).map(|running| running.spec = spec))
+        registry.with_resources(|resources| resources.running(name).map(|running| running.note_spec(name, spec)))
     }
 
     /// Waits until the changes that were deferred are stored.

@@ -60,7 +60,7 @@ public final class FleccClient implements AutoCloseable {
      *
      * <p>A declaration that lacks a property, and asks for nothing that is not in force, is taken for an older one and
      * changes nothing. Any other replaces the policies, operations, links and static map: an older instance with the
-     * same properties silently removes a newer one's operations.
+     * same properties removes a newer one's operations, of which only the directory's log warns.
      */
     public void define(String component, ComponentSpec spec) {
         ask(Operation.CLIENT_DEFINE, new Writer().text(component).with(spec::write));

@@ -163,6 +163,7 @@ fn a_confined_token_cannot_reach_further_through_the_static_map() {
     confined.post(&format!("{view}/sections"), on_key("write", 1)).problem(403, "forbidden");
     confined.push(&view, &[set(1, 1)]).problem(403, "forbidden");
     confined.post(&format!("{view}/pull"), json!({})).problem(403, "forbidden");
+    assert_eq!(confined.with("Last-Event-ID", "any").listen(&view).expect("closed").data["reason"], "forbidden");
     confined
         .post(&format!("{SHOP}/views"), json!({"name": "auditor", "mode": "weak", "properties": {}}))
         .problem(403, "forbidden");

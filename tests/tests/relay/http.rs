@@ -135,9 +135,9 @@ fn a_repeated_commit_is_not_called_lost_while_the_first_attempt_can_still_land()
     let attempt = |node: &Node| node.http().with("Idempotency-Key", "once").start("POST", &commit, change("stock", 5));
     stalled.far().stall(Direction::ToServer);
     let first = attempt(&stalled);
-    let second = attempt(&other);
+    let (second, third) = (attempt(&other), attempt(&stalled));
     eventually("the repeat waits", || root.metric("flecc_waiting_requests") == 1);
     stalled.far().resume();
-    assert_eq!([first, second].map(|own| own.reply().expect(200)["items"][0]["value"].take()), [5, 5]);
+    assert_eq!([first, second, third].map(|own| own.reply().expect(200)["items"][0]["value"].take()), [5; 3]);
     assert_eq!(root.metric("flecc_commits_total"), 1);
 }

@@ -97,9 +97,12 @@ impl Listener {
         }
         self.owes_page |= self.fired;
         self.fired &= self.cursor.as_ref().is_some_and(|cursor| cursor.pass.is_some());
-        let (raw, cursor, host) = (self.view.raw.clone(), self.cursor.clone(), self.host.clone());
-        self.fetching =
-            Some(async move { raw.fetch(None, cursor, host.page_limit(None), host.deadline()).await }.boxed_local());
+        let (view, cursor, host) = (self.view.clone(), self.cursor.clone(), self.host.clone());
+        let fetch = async move {
+            host.permit_again(&view, Default::default()).await?;
+            view.raw.fetch(None, cursor, host.page_limit(None), host.deadline()).await
+        };
+        self.fetching = Some(fetch.boxed_local());
     }
 
     /// Every event repeats the cursor as its id, for readers that keep only the last event's.

@@ -164,8 +164,7 @@ pub(super) async fn push(
     };
     let Group { changes, key } = read_group(&host, &caller, &view.component, Kind::View, &request, payload).await?;
     let _place = host.waiting_places.take()?;
-    // The static map may have come to name the view since it opened.
-    host.permit(caller.rights(&view.component)?, &view.component, &view.name, Default::default()).await?;
+    host.permit_again(&view, Default::default()).await?;
     view.raw.submit(Under::Nothing, changes, key, host.deadline()).await.map(merged).map_err(refusal_problem)
 }
 

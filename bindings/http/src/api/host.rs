@@ -238,6 +238,11 @@ impl Host {
         self.inspect(component, move |machine| machine.check_view(&rights, &name, &properties)).await?
     }
 
+    /// [`permit`](Self::permit) for an open view, which the static map may have come to name since.
+    pub(super) async fn permit_again(&self, view: &HostedView, scope: Arc<PropertySet>) -> Result<()> {
+        self.permit(view.owner.rights(&view.component)?, &view.component, &view.name, scope).await
+    }
+
     /// The caller's own view. Another's is no different from none.
     pub(super) fn view(&self, caller: &Caller, id: &str) -> Result<Arc<HostedView>, Problem> {
         let view = self.views.read().get(id).filter(|view| view.owner.is_same(caller)).cloned();

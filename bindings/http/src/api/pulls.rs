@@ -61,8 +61,7 @@ pub(super) async fn pull(
     let (cursor, limit) =
         (cursor.as_deref().and_then(ids::parse_cursor), host.page_limit(limit.map(NonZeroUsize::get)));
     let _place = host.waiting_places.take()?;
-    // The static map may have come to name the view since it opened, and a gather goes by that.
-    host.permit(caller.rights(&view.component)?, &view.component, &view.name, Default::default()).await?;
+    host.permit_again(&view, Default::default()).await?;
     let page = view.raw.fetch(None, cursor, limit, host.deadline()).await.map_err(view_problem)?;
     *view.pulled.lock() = Some(page.cursor.clone());
     Ok(HttpResponse::Ok().json(PageJson::from(page)))

@@ -104,13 +104,13 @@ pub(super) async fn open_section(
     let view = host.view(&caller, &path.id)?;
     let NewSection { access, scope, wait_ms, cursor } = body::json(&host, &request, payload).await?;
     let access = if matches!(access, AccessJson::Read) { Access::Read } else { Access::Write };
-    let (rights, scope) = (caller.require(&view.component, access.into())?, scope.map(Arc::new));
+    caller.require(&view.component, access.into())?;
+    let scope = scope.map(Arc::new);
     if let Some(scope) = &scope {
         view.raw.schema().check_set(scope).map_err(|error| blame("scope", &error))?;
     }
     let (place, _waiting) = (host.section_places.take()?, host.waiting_places.take()?);
-    // The static map may have come to name the view since it opened.
-    host.permit(rights, &view.component, &view.name, scope.clone().unwrap_or_default()).await?;
+    host.permit_again(&view, scope.clone().unwrap_or_default()).await?;
     let wait = wait_ms.map_or(host.timeout(), |ms| Duration::from_millis(ms).clamp(SHORTEST_WAIT, LONGEST_WAIT));
     let limit = FetchLimit { items: usize::MAX, bytes: host.limits().request_bytes };
     let cursor = cursor.as_deref().and_then(ids::parse_cursor);

@@ -30,6 +30,9 @@ const STOP_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long a stop waits for the last responses, once the directory has shut down.
 const FAREWELL_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// Ends a silent connection that got no deadline of its own, because the process was out of file descriptors.
+const HEAD_BACKSTOP: Duration = Duration::from_mins(1);
+
 /// What the handlers share.
 pub(crate) struct Endpoint {
     pub directory: Directory,
@@ -162,7 +165,7 @@ async fn serve(
         .tcp_nodelay(true)
         .max_connections(usize::MAX)
         .keep_alive(idle_timeout)
-        .client_request_timeout(Duration::ZERO)
+        .client_request_timeout(idle_timeout.max(HEAD_BACKSTOP))
         .tls_handshake_timeout(idle_timeout.min(GREETING_TIMEOUT))
         .on_connect(move |connection, data| connections.accept(connection, data));
     let listening = match tls {

@@ -16,38 +16,39 @@ const OUTAGE_PATIENCE: Duration = Duration::from_secs(15);
 const RETRY_INTERVAL: Duration = Duration::from_millis(100);
 
 pub(crate) fn serve(Config { endpoint, store, settings, components }: Config) -> Result<(), Failure> {
-    run(endpoint, |listen| {
-        let define =
-            |directory: &Directory| components.iter().try_for_each(|(name, spec)| declare(directory, name, spec));
-        match store {
-            Store::Folder(folder) => {
-                let directory = Directory::open_with(&folder, settings)?;
-                define(&directory)?;
-                let server = listen(&directory)?;
-                tracing::info!(url = server.url(), data_dir = %folder.display(), "serving");
-                Ok((directory, server))
-            }
-            Store::Postgres { url, advertise } => {
-                let node = Node::connect(&url, settings)?;
-                let server = listen(node.directory())?;
-                let advertised = advertise.unwrap_or_else(|| server.url());
-                node.join(&advertised)?;
-                define(node.directory()).inspect_err(|_| node.directory().shutdown())?;
-                tracing::info!(url = server.url(), store = %url, advertised, "serving");
-                Ok((node.directory().clone(), server))
-            }
+    run(endpoint, |listen| match store {
+        Store::Folder(folder) => {
+            let directory = Directory::open_with(&folder, settings)?;
+            declare(&directory, &components)?;
+            let server = listen(&directory)?;
+            tracing::info!(url = server.url(), data_dir = %folder.display(), "serving");
+            Ok((directory, server))
+        }
+        Store::Postgres { url, advertise } => {
+            let node = Node::connect(&url, settings)?;
+            let server = listen(node.directory())?;
+            let advertised = advertise.unwrap_or_else(|| server.url());
+            node.join(&advertised)?;
+            declare(node.directory(), &components).inspect_err(|_| node.directory().shutdown())?;
+            tracing::info!(url = server.url(), store = %url, advertised, "serving");
+            Ok((node.directory().clone(), server))
         }
     })
 }
 
-fn declare(directory: &Directory, name: &str, spec: &ComponentSpec) -> flecc::Result<()> {
-    let began = Instant::now();
-    let may_pass = |error: &flecc::Error| matches!(error.kind(), ErrorKind::Disconnected | ErrorKind::OutcomeUnknown);
+fn declare(directory: &Directory, components: &[(String, ComponentSpec)]) -> flecc::Result<()> {
+    let (began, mut has_warned) = (Instant::now(), false);
     loop {
-        match directory.define(name, spec.clone()) {
-            Err(error) if may_pass(&error) && began.elapsed() < OUTAGE_PATIENCE => thread::sleep(RETRY_INTERVAL),
-            defined => return defined,
+        let declared = components.iter().try_for_each(|(name, spec)| directory.define(name.as_str(), spec.clone()));
+        let Err(error) = declared else { return Ok(()) };
+        let may_pass = matches!(error.kind(), ErrorKind::Disconnected | ErrorKind::OutcomeUnknown);
+        if !may_pass || began.elapsed() > OUTAGE_PATIENCE {
+            return Err(error);
         }
+        if !std::mem::replace(&mut has_warned, true) {
+            tracing::warn!(%error, "the components are not declared yet, and the node keeps trying");
+        }
+        thread::sleep(RETRY_INTERVAL);
     }
 }
 

@@ -104,7 +104,7 @@ impl Client {
         self.view(component, PropertySet::of(property, ..)).open_map().await
     }
 
-    /// The static and the effective conflict matrix of a component's open views.
+    /// The static and the effective conflict matrix of a component's open views. It fails above 4,096 of them.
     pub async fn conflicts(&self, component: &str) -> Result<ConflictMatrices> {
         match self.ask(Question::Conflicts(component.into()), Absence::IsOutwaited).await? {
             Answer::Conflicts(matrices) => Ok(matrices),

@@ -25,6 +25,10 @@ impl DirectoryManager {
 
     /// The registration as far as the connection's rights allow it.
     pub(super) fn permit(&self, connection: ConnectionId, mut registration: Registration) -> Result<Registration> {
+        // The server's own connection has no rights to go by, and reopens its views under each new map.
+        if registration.standing == Standing::Confined {
+            self.check_unmapped(&registration.name)?;
+        }
         let Some(rights) = self.rights.get(&connection) else { return Ok(registration) };
         if registration.standing == Standing::Relay {
             // It pushes under other clients' ids, and so reaches their records.
@@ -48,11 +52,16 @@ impl DirectoryManager {
         rights.check_set(Level::Read, properties)?;
         if let Some(confinement) = rights.confinement() {
             self.check_confinement(confinement)?;
-            // A 1 would let it lock what lies outside its set, and a 0 slip under others' grants.
-            if self.spec.static_conflicts().any(|(a, b, _)| a == name || b == name) {
-                let message = format!("the static map names {name:?}, so a confined token's view needs another name");
-                return Err(Error::new(ErrorKind::Forbidden, message));
-            }
+            self.check_unmapped(name)?;
+        }
+        Ok(())
+    }
+
+    /// A 1 would let a confined view lock what lies outside its set, and a 0 slip under others' grants.
+    fn check_unmapped(&self, name: &Name) -> Result<()> {
+        if self.spec.static_conflicts().any(|(a, b, _)| a == name || b == name) {
+            let message = format!("the static map names {name:?}, so a confined token's view needs another name");
+            return Err(Error::new(ErrorKind::Forbidden, message));
         }
         Ok(())
     }

@@ -114,6 +114,9 @@ pub enum Standing {
     /// An independent view of everything, on behalf of the views behind a relay.
     #[n(3)]
     Relay,
+    /// A resident view that the server keeps for a confined token. The static map may not name it.
+    #[n(4)]
+    Confined,
 }
 
 /// A request that needs no view.

@@ -157,9 +157,7 @@ fn a_confined_token_cannot_reach_further_through_the_static_map() {
     let shop = guarded();
     let confined = bearer(&shop, "confined");
     let view = confined.view_with("strong", own_part());
-    let mut declared = declaration();
-    declared["static_conflicts"] = json!([["clerk", "auditor", 1]]);
-    bearer(&shop, "admin").put(SHOP, declared).expect(200);
+    map_clerk_to_auditor(&shop, 1);
     confined.post(&format!("{view}/sections"), on_key("write", 1)).problem(403, "forbidden");
     confined.push(&view, &[set(1, 1)]).problem(403, "forbidden");
     confined.post(&format!("{view}/pull"), json!({})).problem(403, "forbidden");
@@ -167,4 +165,37 @@ fn a_confined_token_cannot_reach_further_through_the_static_map() {
     confined
         .post(&format!("{SHOP}/views"), json!({"name": "auditor", "mode": "weak", "properties": {}}))
         .problem(403, "forbidden");
+}
+
+fn map_clerk_to_auditor(shop: &Shop, entry: i8) {
+    let mut declared = declaration();
+    declared["static_conflicts"] = json!([["clerk", "auditor", entry]]);
+    bearer(shop, "admin").put(SHOP, declared).expect(200);
+}
+
+#[test]
+fn a_confined_views_waits_do_not_outlive_a_static_map_that_names_it() {
+    let shop = guarded();
+    let (confined, writer) = (bearer(&shop, "confined"), bearer(&shop, "writer"));
+    writer.section(&writer.view_with("strong", json!({"name": "auditor"})), on_key("write", 1));
+    let (strong, weak) = (confined.view_with("strong", own_part()), confined.view_with("weak", own_part()));
+    let waits = [
+        confined.start("POST", &format!("{strong}/sections"), on_key("write", 1)),
+        confined.start("POST", &format!("{weak}/push"), json!({"changes": [set(1, 1)]})),
+    ];
+    shop.await_waiting_views(2);
+    map_clerk_to_auditor(&shop, 0);
+    waits.into_iter().for_each(|wait| _ = wait.reply().problem(403, "forbidden"));
+    writer.get(&stock(1)).expect(404);
+}
+
+#[test]
+fn no_gather_waits_for_a_confined_view_that_the_static_map_has_come_to_name() {
+    let shop = guarded();
+    let (confined, writer) = (bearer(&shop, "confined"), bearer(&shop, "writer"));
+    let view = confined.view_with("weak", own_part());
+    confined.patch(&view, json!({"variables": {"pending": 1}})).expect(200);
+    map_clerk_to_auditor(&shop, 1);
+    let auditor = writer.view_with("weak", json!({"name": "auditor", "triggers": {"validity": "true"}}));
+    assert_eq!(writer.pull(&auditor, json!({}))["unanswered"], 0);
 }

@@ -42,7 +42,7 @@ pub(super) struct HostedView {
     pub id: String,
     /// At a relay, a token may come to have other rights. It then loses its views, as it would in a restart.
     pub owner: Caller,
-    /// What it was opened under.
+    /// The host's settings when it was opened.
     pub proxy: Proxy,
     pub component: Name,
     pub name: Name,

@@ -6,8 +6,8 @@ use std::time::Instant;
 
 use actix_web::http::header;
 use actix_web::{HttpRequest, HttpResponse, rt, web};
-use flecc::machine::{Config, Update};
-use flecc_protocol::message::Mode;
+use flecc::machine::{Config, Proxy, Update};
+use flecc_protocol::message::{Mode, Standing};
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, Level, Name, PropertySet, Rights, Time};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -153,8 +153,10 @@ pub(super) async fn open_view(
     let (place, _waiting, properties) = (host.view_places.take()?, host.waiting_places.take()?, Arc::new(properties));
     check_properties(&host, rights, &component, &name, &properties).await?;
     let (triggers, proxy) = ((&rules.triggers).into(), host.proxy());
+    let standing = if rights.confinement().is_some() { Standing::Confined } else { proxy.standing };
+    let registered = Some(Proxy { standing, ..proxy });
     let config =
-        Config { name: name.clone(), properties, mode: mode.into(), triggers, proxy: Some(proxy), ..Config::default() };
+        Config { name: name.clone(), properties, mode: mode.into(), triggers, proxy: registered, ..Config::default() };
     let (id, owner, variables) = (ids::new(Kind::View, &caller, &component), caller.clone(), rules.machine_variables());
     let of = component.clone();
     let own = move |raw| HostedView {

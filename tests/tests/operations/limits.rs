@@ -41,6 +41,12 @@ fn a_connection_past_the_limit_gets_429_until_there_is_room() {
 }
 
 #[test]
+fn a_new_connection_cannot_stay_silent_for_the_whole_idle_timeout() {
+    let site = Guarded::start(|settings| settings.idle_timeout = Duration::from_hours(1));
+    await_end(&mut site.http().socket());
+}
+
+#[test]
 fn a_connection_that_is_silent_or_never_finishes_a_request_head_is_cut() {
     let site = Guarded::start(|settings| settings.idle_timeout = IMPATIENT);
     await_end(&mut site.http().socket());

@@ -1,4 +1,4 @@
-//! How `flecc serve` is told where its data is.
+//! How `flecc serve` is told where its data is, and starts on it.
 
 use std::fs;
 use std::path::Path;
@@ -40,6 +40,25 @@ fn a_flag_for_either_store_beats_the_files_and_a_node_says_where_it_is() {
 
     while_serving(&mut configured(folder, &file, &["--data-dir", "data"]), |_| assert_eq!(nodes(), ""));
     assert!(folder.join("data/flecc.format").exists());
+}
+
+#[test]
+fn a_node_that_loses_the_database_as_it_declares_its_components_tries_again() {
+    let (folder, database) = (tempfile::tempdir().unwrap(), Postgres::shared().database());
+    drop(connect(&database.url()).unwrap());
+    database.sql(
+        "CREATE SEQUENCE attempts;
+         CREATE FUNCTION hang_up() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
+             IF nextval('public.attempts') <= 3 THEN PERFORM pg_terminate_backend(pg_backend_pid()), pg_sleep(60); END IF;
+             RETURN NEW;
+         END $$;
+         CREATE TRIGGER hang_up BEFORE INSERT ON flecc.components FOR EACH ROW EXECUTE FUNCTION hang_up()",
+    );
+    let file = format!("store = '{}'\n[components.shop.properties]\nstock.key = 'integer'", database.url());
+    while_serving(&mut configured(folder.path(), &file, &[]), |_| {
+        assert_eq!(database.sql("SELECT count(*) FROM flecc.components"), "1");
+        assert_eq!(database.sql("SELECT last_value > 3 FROM attempts"), "t");
+    });
 }
 
 #[test]

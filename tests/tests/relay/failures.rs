@@ -1,11 +1,16 @@
 //! Relays that are killed, frozen, cut off or stopped, and roots that restart.
 
+use std::net::TcpListener;
+use std::sync::mpsc;
 use std::thread;
 
 use flecc::blocking::{Client, Map};
+use flecc::driver::Uplink;
 use flecc::{Commit, Mode};
-use flecc_tests::{Direction, Proxy, eventually};
+use flecc_tests::{Direction, PATIENCE, Proxy, eventually};
+use futures_lite::future::block_on;
 use rustix::process::Signal;
+use tokio_tungstenite::tungstenite;
 
 use crate::support::*;
 
@@ -161,4 +166,22 @@ fn a_relay_moves_to_whichever_address_above_is_left() {
         assert_eq!(crate::wire::Http::new(url.clone()).get("/readyz").status, 200);
     }
     assert_eq!(root.view("tallies").open_map::<i64, i64>().unwrap().get_many(0..2).unwrap(), [Some(2); 2]);
+}
+
+#[test]
+fn a_declaration_that_meets_silence_above_is_not_sent_again_by_the_relay() {
+    let above = TcpListener::bind("127.0.0.1:0").unwrap();
+    let uplink = Uplink::new(&format!("http://{}", above.local_addr().unwrap()), None, None).unwrap();
+    let (hear, heard) = mpsc::channel();
+    thread::spawn(move || {
+        for stream in above.incoming() {
+            let mut socket = tungstenite::accept(stream.unwrap()).unwrap();
+            socket.read().unwrap();
+            hear.send(socket).unwrap();
+        }
+    });
+    let error = block_on(uplink.define("shop".into(), shop())).unwrap_err();
+    assert!(error.is_outcome_unknown(), "{error:?}");
+    heard.recv_timeout(PATIENCE).unwrap();
+    assert_eq!(heard.try_iter().count(), 0);
 }

@@ -11,7 +11,6 @@ import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 import org.springframework.cache.Cache;
 import org.springframework.cache.CacheManager;
-import org.springframework.cache.transaction.TransactionAwareCacheDecorator;
 import org.springframework.scheduling.concurrent.CustomizableThreadFactory;
 
 /** An instance's caches, which share one connection. */
@@ -56,7 +55,7 @@ final class FleccCacheManager implements CacheManager, AutoCloseable {
     public @Nullable Cache getCache(String name) {
         Cache known = caches.get(name);
         Cache cache = known != null || !properties.allowUnlisted() ? known : cache(name);
-        return cache != null && properties.transactionAware() ? new TransactionAwareCacheDecorator(cache) : cache;
+        return cache != null && properties.transactionAware() ? new TransactionalCache(cache) : cache;
     }
 
     @Override

@@ -12,6 +12,7 @@ import java.net.URLEncoder;
 import java.nio.ByteBuffer;
 import java.security.MessageDigest;
 import java.security.NoSuchAlgorithmException;
+import java.util.Date;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.Locale;
@@ -80,7 +81,8 @@ final class Keys {
         if (scalar != null) {
             String text =
                     key instanceof URI uri ? canonical(uri) : scalar.print().apply(key);
-            return scalar.tag() + "(" + spell(text) + ")";
+            // A Date equals the Timestamp that a database gives back for it.
+            return (key instanceof Date ? "Date" : scalar.tag()) + "(" + spell(text) + ")";
         } else if (key instanceof Enum<?> constant) {
             return constant.getDeclaringClass().getName() + "." + constant.name();
         } else if (key instanceof List<?> list) {

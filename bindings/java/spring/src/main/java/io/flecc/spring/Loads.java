@@ -135,7 +135,10 @@ final class Loads {
          */
         void end(@Nullable Object value, @Nullable Throwable failure) {
             if (failure != null) {
-                replacePlaceholder(null);
+                // A nested load may have run beside the one that the placeholder is for.
+                if (equals(running.get(placeholder.id()))) {
+                    replacePlaceholder(null);
+                }
                 retire().completeExceptionally(failure);
                 return;
             }

@@ -13,6 +13,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 import java.util.Set;
+import java.util.concurrent.Callable;
 import java.util.concurrent.FutureTask;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -118,6 +119,18 @@ class CacheTest extends Fixture {
         assertThat(one.get(1, TimeUnit.MINUTES)).isEqualTo(7);
         assertThat(other.get(1, TimeUnit.MINUTES)).isEqualTo(7);
         assertThat(b.load("strong", "left", Fixture::notCalled)).isEqualTo(7);
+    }
+
+    @Test
+    void aNestedLoadThatFailsDoesNotKeepAnotherOfItsKeyFromBeingStored() throws Exception {
+        SlowLoad healthy = new SlowLoad(a, "strong", "beside", () -> "kept");
+        Callable<?> failing = () -> {
+            throw new IllegalStateException("nested");
+        };
+        assertThatThrownBy(() -> a.load("strong", "around", () -> a.load("strong", "beside", failing)))
+                .hasMessage("nested");
+        healthy.end();
+        assertThat(b.load("strong", "beside", Fixture::notCalled)).isEqualTo("kept");
     }
 
     @Test

@@ -264,6 +264,7 @@ class EncodingTest {
     @Test
     void equalKeysAreSpeltAlikeInEveryJvm() {
         assertThat(Keys.encode(7)).isEqualTo(Keys.encode(7L)).isEqualTo("7974 7");
+        assertThat(Keys.encode(Date.from(Instant.EPOCH))).isEqualTo(Keys.encode(Timestamp.from(Instant.EPOCH)));
         assertThat(Keys.encode(new LinkedHashSet<>(List.of(1, 2))))
                 .isEqualTo(Keys.encode(new LinkedHashSet<>(List.of(2, 1))));
         assertThat(Keys.encode(new SimpleKey(new Isbn("1"), Colour.BLUE, new int[] {2})))

@@ -5,6 +5,10 @@ import static java.util.stream.Collectors.toMap;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.flecc.Codec;
+import io.flecc.ComponentSpec;
+import io.flecc.Directory;
+import io.flecc.FleccClient;
+import io.flecc.KeyType;
 import java.io.IOException;
 import java.math.BigDecimal;
 import java.math.BigInteger;
@@ -35,6 +39,7 @@ import java.util.TreeSet;
 import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
 import org.junit.jupiter.api.Test;
+import org.springframework.cache.Cache;
 import org.springframework.cache.interceptor.SimpleKey;
 import org.springframework.core.io.ClassPathResource;
 
@@ -179,6 +184,29 @@ class StoredDataTest {
         stored("value")
                 .forEach((name, text) ->
                         assertThat(values.encode(sample(name))).as(name).isEqualTo(text));
+    }
+
+    @Test
+    void aComponentThatTheFirstVersionDeclaredStillServes() throws Exception {
+        ComponentSpec spec = ComponentSpec.of("entries", KeyType.STRING);
+        for (var operation : stored("operation").entrySet()) {
+            spec = spec.operation(operation.getKey(), operation.getValue());
+        }
+        try (Directory directory = Fixture.patientDirectory().temporary();
+                FleccClient client = FleccClient.embedded(directory)) {
+            client.define("caches", spec);
+            try (var instance = Application.start(directory.listen(0))) {
+                Cache cache = Fixture.cache(instance, "books");
+                assertThat(cache.get(1, () -> "loaded")).isEqualTo("loaded");
+                assertThat(cache.putIfAbsent(1, "late").get()).isEqualTo("loaded");
+                cache.put(2, "put");
+                assertThat(cache.get(2, String.class)).isEqualTo("put");
+                assertThat(cache.evictIfPresent(2)).isTrue();
+                assertThat(cache.evictIfPresent(2)).isFalse();
+                assertThat(cache.invalidate()).isTrue();
+                assertThat(cache.get(1)).isNull();
+            }
+        }
     }
 
     @Test

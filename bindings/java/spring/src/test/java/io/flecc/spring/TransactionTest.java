@@ -19,6 +19,8 @@ import org.springframework.jdbc.datasource.embedded.EmbeddedDatabase;
 import org.springframework.jdbc.datasource.embedded.EmbeddedDatabaseBuilder;
 import org.springframework.jdbc.datasource.embedded.EmbeddedDatabaseType;
 import org.springframework.transaction.TransactionDefinition;
+import org.springframework.transaction.support.TransactionSynchronization;
+import org.springframework.transaction.support.TransactionSynchronizationManager;
 import org.springframework.transaction.support.TransactionTemplate;
 
 /** A cache of one row of a real database, which a third instance with {@code transaction-aware} changes. */
@@ -62,9 +64,10 @@ class TransactionTest extends Fixture {
         return instance.load("strong", 1, this::query);
     }
 
-    /** Commits if the work returns true. Each transaction reads from a snapshot. */
+    /** Commits if the work returns true. Each transaction is a new one, and reads from a snapshot. */
     private void transact(Callable<Boolean> work) {
         TransactionTemplate transaction = new TransactionTemplate(new DataSourceTransactionManager(database));
+        transaction.setPropagationBehavior(TransactionDefinition.PROPAGATION_REQUIRES_NEW);
         transaction.setIsolationLevel(TransactionDefinition.ISOLATION_REPEATABLE_READ);
         transaction.executeWithoutResult(status -> {
             try {
@@ -77,14 +80,18 @@ class TransactionTest extends Fixture {
         });
     }
 
+    private static void write(Service writer, String write) {
+        switch (write) {
+            case "evict" -> writer.evict("strong", 1);
+            case "all" -> writer.evictAll("strong");
+            default -> writer.put("strong", 1, "new");
+        }
+    }
+
     private void changeWhileAnotherReads(Service writer, String write) {
         transact(() -> {
             change("new");
-            switch (write) {
-                case "evict" -> writer.evict("strong", 1);
-                case "all" -> writer.evictAll("strong");
-                default -> writer.put("strong", 1, "new");
-            }
+            write(writer, write);
             assertThat(run(() -> read(b)).get()).isEqualTo("old");
             return true;
         });
@@ -104,8 +111,39 @@ class TransactionTest extends Fixture {
         assertThat(read(b)).isEqualTo("old");
     }
 
+    @ParameterizedTest
+    @ValueSource(strings = {"evict", "all", "put"})
+    void aRollbackStillRemovesTheEntryOfWhatAnInnerTransactionCommitted(String write) throws Exception {
+        assertThat(read(b)).isEqualTo("old");
+        transact(() -> {
+            transact(() -> {
+                change("new");
+                return true;
+            });
+            write(aware, write);
+            return false;
+        });
+        assertThat(read(b)).isEqualTo("new");
+    }
+
     @Test
-    void aRollbackDropsAPut() throws Exception {
+    void anEvictionFromACallbackAfterTheCommitIsMade() throws Exception {
+        assertThat(read(b)).isEqualTo("old");
+        transact(() -> {
+            change("new");
+            TransactionSynchronizationManager.registerSynchronization(new TransactionSynchronization() {
+                @Override
+                public void afterCommit() {
+                    aware.evict("strong", 1);
+                }
+            });
+            return true;
+        });
+        assertThat(read(b)).isEqualTo("new");
+    }
+
+    @Test
+    void aRollbackStoresNoPut() throws Exception {
         transact(() -> {
             change("new");
             aware.put("strong", 1, "new");
@@ -143,7 +181,7 @@ class TransactionTest extends Fixture {
     }
 
     @Test
-    void aWriteThatFailsAfterTheCommitIsThrownAndTheLaterOnesAreDropped() throws Exception {
+    void aWriteThatFailsAfterTheCommitIsThrownAndTheLaterOnesStillEvict() throws Exception {
         assertThat(read(b)).isEqualTo("old");
         assertThatIllegalArgumentException()
                 .isThrownBy(() -> transact(() -> {
@@ -152,8 +190,7 @@ class TransactionTest extends Fixture {
                     aware.evict("strong", 1);
                     return true;
                 }));
-        assertThat(query()).isEqualTo("new");
-        assertThat(read(b)).isEqualTo("old");
+        assertThat(read(b)).isEqualTo("new");
     }
 
     @Test

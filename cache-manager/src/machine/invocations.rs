@@ -204,7 +204,7 @@ impl View {
             }
             Outcome::Failed { error, .. } => {
                 self.pulls.wanted |= error.is_outcome_unknown() && !self.is_strong();
-                self.switches.explain(error).into()
+                self.switches.refusal.clone().filter(|_| error.kind() == ErrorKind::Closed).unwrap_or(error).into()
             }
         };
         if let Some((call, _)) = caller {

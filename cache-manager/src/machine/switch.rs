@@ -82,11 +82,6 @@ pub(super) struct Switches {
 }
 
 impl Switches {
-    /// Puts the reason in place of an error that only says that the view is not open.
-    pub fn explain(&self, error: Error) -> Error {
-        self.refusal.clone().filter(|_| error.kind() == ErrorKind::Closed).unwrap_or(error)
-    }
-
     pub fn stage(&self) -> Option<&Stage> {
         self.queue.front().map(|switch| &switch.stage)
     }

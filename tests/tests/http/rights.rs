@@ -199,3 +199,19 @@ fn no_gather_waits_for_a_confined_view_that_the_static_map_has_come_to_name() {
     let auditor = writer.view_with("weak", json!({"name": "auditor", "triggers": {"validity": "true"}}));
     assert_eq!(writer.pull(&auditor, json!({}))["unanswered"], 0);
 }
+
+#[test]
+fn a_confined_views_repeats_get_their_first_answers_although_the_static_map_has_come_to_name_it() {
+    let shop = guarded();
+    let (admin, confined, mut declared) = (bearer(&shop, "admin"), bearer(&shop, "confined"), with_operations());
+    admin.put(SHOP, &declared).expect(200);
+    let view = confined.view_with("weak", own_part());
+    let push = |key| confined.with("Idempotency-Key", key).push(&view, &[set(1, 5)]);
+    let call = |key| take(&confined.with("Idempotency-Key", key), &view, 1, 1);
+    let first = [push("push").expect(200), call("call").expect(200)];
+    declared["static_conflicts"] = json!([["clerk", "auditor", 0]]);
+    admin.put(SHOP, &declared).expect(200);
+    assert_eq!([push("push").expect(200), call("call").expect(200)], first);
+    push("new push").problem(403, "forbidden");
+    call("new call").problem(403, "forbidden");
+}

@@ -62,21 +62,21 @@ pub(super) struct ReturnedJson {
 }
 
 impl CallJson {
-    /// The call, if the caller may make it through the view of this name, and its key.
+    /// The call, if the caller may make it, and its key.
     async fn permitted(
         self,
         host: &Host,
         caller: &Caller,
         request: &HttpRequest,
-        (component, view, operation): (&Name, &Name, &Name),
+        (component, operation): (&Name, &Name),
         schema: &Schema,
     ) -> Result<(Invocation, Option<PushKey>), Problem> {
         let Self { scope, arguments } = self;
         schema.check_set(&scope).map_err(|error| blame("scope", &error))?;
         let rights = caller.rights(component)?;
         rights.check_set(Level::Write, &scope)?;
-        // The static map may have come to name the view since it opened.
-        host.permit(rights, component, view, Default::default()).await?;
+        // Whether the token's set fits the component. The directory itself holds a view to the static map.
+        host.permit(rights, component, &SHARED_VIEW_NAME.into(), Default::default()).await?;
         let arguments = Value::parse(arguments.as_deref().map_or("null", RawValue::get))?;
         let invocation = Invocation { operation: operation.clone(), scope, arguments };
         let key = idempotency_key(request)?.map(|key| ids::call_key(caller, key, &invocation));
@@ -111,8 +111,7 @@ pub(super) async fn call(
     let call: CallJson = body::json(&host, &request, payload).await?;
     let view = host.shared_view(component, call.scope.iter().map(|(name, _)| name.as_str())).await?;
     let _place = host.waiting_places.take()?;
-    let names = (component, &SHARED_VIEW_NAME.into(), operation);
-    let (invocation, key) = call.permitted(&host, &caller, &request, names, &view.schema()).await?;
+    let (invocation, key) = call.permitted(&host, &caller, &request, (component, operation), &view.schema()).await?;
     respond(match view.raw.invoke(invocation.clone(), key, host.deadline()).await {
         // A restore has taken away a property that the view covered.
         Err(error) if matches!(error.kind(), ErrorKind::UnknownProperty | ErrorKind::WrongKeyType) => {
@@ -142,7 +141,7 @@ pub(super) async fn call_as_view(
     let view = host.view(&caller, &path.id)?;
     let call: CallJson = body::json(&host, &request, payload).await?;
     let _place = host.waiting_places.take()?;
-    let names = (&view.component, &view.name, &path.operation);
+    let names = (&view.component, &path.operation);
     let (invocation, key) = call.permitted(&host, &caller, &request, names, &view.raw.schema()).await?;
     respond(view.raw.invoke(invocation, key, host.deadline()).await)
 }

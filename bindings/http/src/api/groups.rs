@@ -164,8 +164,12 @@ pub(super) async fn push(
     };
     let Group { changes, key } = read_group(&host, &caller, &view.component, Kind::View, &request, payload).await?;
     let _place = host.waiting_places.take()?;
-    host.permit_again(&view, Default::default()).await?;
-    view.raw.submit(Under::Nothing, changes, key, host.deadline()).await.map(merged).map_err(refusal_problem)
+    let outcome = view.raw.submit(Under::Nothing, changes, key, host.deadline()).await;
+    // Only afterwards, since a repeat must get what is on record even if the view is refused by now.
+    if outcome.as_ref().is_err_and(|refusal| refusal.error.kind() == ErrorKind::Closed) {
+        host.permit_again(&view, Default::default()).await?;
+    }
+    outcome.map(merged).map_err(refusal_problem)
 }
 
 /// Commit a section's changes, and end it

@@ -147,9 +147,7 @@ impl View {
         let Some((call, _)) = caller else { return };
         let (version, altered) = match outcome {
             Outcome::Committed { version, altered, .. } => (version, altered),
-            Outcome::Failed { error, current } => {
-                return answer(link, call, Answer::Failed(self.switches.explain(error), current));
-            }
+            Outcome::Failed { error, current } => return answer(link, call, Answer::Failed(error, current)),
         };
         let mut altered: BTreeMap<_, _> = altered.into_iter().map(|item| (item.address.clone(), item)).collect();
         let merged =

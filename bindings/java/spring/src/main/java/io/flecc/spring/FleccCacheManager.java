@@ -1,13 +1,17 @@
 package io.flecc.spring;
 
+import io.flecc.FleccException;
 import java.util.Collection;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.Executor;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.SynchronousQueue;
 import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
+import org.apache.commons.logging.Log;
+import org.apache.commons.logging.LogFactory;
 import org.jspecify.annotations.Nullable;
 import org.springframework.cache.Cache;
 import org.springframework.cache.CacheManager;
@@ -15,6 +19,7 @@ import org.springframework.scheduling.concurrent.CustomizableThreadFactory;
 
 /** An instance's caches, which share one connection. */
 final class FleccCacheManager implements CacheManager, AutoCloseable {
+    private static final Log LOG = LogFactory.getLog(FleccCacheManager.class);
     private static final int MOST_THREADS = 256;
 
     final Store store;
@@ -55,7 +60,19 @@ final class FleccCacheManager implements CacheManager, AutoCloseable {
     public @Nullable Cache getCache(String name) {
         Cache known = caches.get(name);
         Cache cache = known != null || !properties.allowUnlisted() ? known : cache(name);
-        return cache != null && properties.transactionAware() ? new TransactionalCache(cache) : cache;
+        return cache != null && properties.transactionAware() ? new TransactionalCache(cache, this::cleanUp) : cache;
+    }
+
+    /** In an outage, a transaction would hold its connection for one timeout after another. */
+    private void cleanUp(Runnable eviction) {
+        Executor executor = store.isConnected() ? Runnable::run : background;
+        executor.execute(() -> {
+            try {
+                eviction.run();
+            } catch (FleccException failure) {
+                LOG.error("An eviction at the end of a transaction has failed, so an old entry may stay", failure);
+            }
+        });
     }
 
     @Override

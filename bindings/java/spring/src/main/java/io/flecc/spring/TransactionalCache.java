@@ -1,5 +1,6 @@
 package io.flecc.spring;
 
+import java.util.concurrent.Executor;
 import org.jspecify.annotations.Nullable;
 import org.springframework.cache.Cache;
 import org.springframework.cache.transaction.TransactionAwareCacheDecorator;
@@ -12,8 +13,12 @@ import org.springframework.transaction.support.TransactionSynchronizationManager
  * is unknown, or before a write that is made from another callback.
  */
 final class TransactionalCache extends TransactionAwareCacheDecorator {
-    TransactionalCache(Cache target) {
+    private final Executor cleanup;
+
+    /** {@code cleanup} makes the evictions whose failure no caller hears of. */
+    TransactionalCache(Cache target, Executor cleanup) {
         super(target);
+        this.cleanup = cleanup;
     }
 
     @Override
@@ -32,24 +37,30 @@ final class TransactionalCache extends TransactionAwareCacheDecorator {
         defer(getTargetCache()::clear, getTargetCache()::clear);
     }
 
-    private static void defer(Runnable write, Runnable otherwise) {
+    private void defer(Runnable write, Runnable otherwise) {
         if (!TransactionSynchronizationManager.isSynchronizationActive()) {
             write.run();
             return;
         }
         TransactionSynchronizationManager.registerSynchronization(new TransactionSynchronization() {
+            private Runnable onCommit = write;
             private boolean tried;
+
+            @Override
+            public void savepointRollback(Object savepoint) {
+                onCommit = otherwise;
+            }
 
             @Override
             public void afterCommit() {
                 tried = true;
-                write.run();
+                onCommit.run();
             }
 
             @Override
             public void afterCompletion(int status) {
                 if (!tried) {
-                    otherwise.run();
+                    cleanup.execute(otherwise);
                 }
             }
         });

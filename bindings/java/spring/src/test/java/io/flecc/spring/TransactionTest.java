@@ -3,15 +3,18 @@ package io.flecc.spring;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatIllegalArgumentException;
 
+import io.flecc.Directory;
 import io.flecc.spring.Application.Service;
 import io.micrometer.core.instrument.MeterRegistry;
 import java.util.concurrent.Callable;
+import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.AfterAll;
 import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
+import org.springframework.cache.Cache;
 import org.springframework.context.ConfigurableApplicationContext;
 import org.springframework.jdbc.core.JdbcTemplate;
 import org.springframework.jdbc.datasource.DataSourceTransactionManager;
@@ -140,6 +143,41 @@ class TransactionTest extends Fixture {
             return true;
         });
         assertThat(read(b)).isEqualTo("new");
+    }
+
+    @Test
+    void aPutThatIsRolledBackToASavepointIsNotStored() throws Exception {
+        TransactionTemplate nested = new TransactionTemplate(new DataSourceTransactionManager(database));
+        nested.setPropagationBehavior(TransactionDefinition.PROPAGATION_NESTED);
+        transact(() -> {
+            nested.executeWithoutResult(status -> {
+                change("new");
+                aware.put("strong", 1, "new");
+                status.setRollbackOnly();
+            });
+            return true;
+        });
+        assertThat(read(b)).isEqualTo("old");
+    }
+
+    @Test
+    void aRollbackWaitsForNoEvictionWhileTheDirectoryIsDown() throws Exception {
+        Directory failing = patientDirectory().temporary();
+        try (failing;
+                var cutOff = Application.start(failing.listen(0), "flecc.transaction-aware=true", "flecc.timeout=1h")) {
+            Cache books = cache(cutOff, "books");
+            books.put(1, "one");
+            failing.close();
+            until(() -> !cutOff.getBean(FleccCacheManager.class).store.isConnected());
+            var rollback = run(() -> {
+                transact(() -> {
+                    books.evict(1);
+                    return false;
+                });
+                return "ended";
+            });
+            assertThat(rollback.get(1, TimeUnit.MINUTES)).isEqualTo("ended");
+        }
     }
 
     @Test

@@ -51,6 +51,10 @@ impl Directory {
         !self.results.is_empty()
     }
 
+    pub fn has_waiters(&self) -> bool {
+        self.machine.census().waiters > 0
+    }
+
     /// Whether it will go on serving without a restart.
     pub fn is_healthy(&self) -> bool {
         self.phase == Phase::Serving && !self.ledger.is_poisoned()

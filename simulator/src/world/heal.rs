@@ -46,6 +46,8 @@ impl World {
             self.run_until("a lease has passed", |world| world.next_deadline().is_none_or(|due| due > end));
             self.run_until("every relay has a connection that works", Self::are_all_connected);
         }
+        // A call whose caller has given up may still wait for a dead client's lease, and then change an item.
+        self.run_until("no request waits at the directory", |world| !world.directory.has_waiters());
         self.must_succeed = true;
         for (view, token) in self.views().into_iter().zip((FIRST_TOKEN..).step_by(8)) {
             let set = self.view(view).gate.items.slots().take(1).collect();

@@ -24,6 +24,11 @@ fn a_gather_need_not_reach_a_view_whose_lease_lapses_as_it_arrives() {
 }
 
 #[test]
+fn a_call_that_has_timed_out_may_take_effect_after_the_faults_end() {
+    run_all(18_415..18_416).unwrap_or_else(|failure| panic!("{failure}"));
+}
+
+#[test]
 fn connections_that_part_break_no_promise() {
     assert!(run(FIRST_PARTING_SEED, true).trace.iter().any(|step| step.contains("the node is stopping")));
     run_all(FIRST_PARTING_SEED..FIRST_PARTING_SEED + 100).unwrap_or_else(|failure| panic!("{failure}"));

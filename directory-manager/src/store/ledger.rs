@@ -11,7 +11,7 @@ use flecc_protocol::{Address, Change, ComponentSpec, Error, ErrorKind, Item, Res
 use self::budget::Budget;
 use super::history::History;
 use super::merge::{Policies, check_change};
-use super::records::{Past, Records};
+use super::records::{Past, Records, may_come_again, unrecorded};
 use super::{Batch, Head, Storage};
 use crate::Settings;
 use crate::machine::{Done, Job, JobId, Roster};
@@ -194,6 +194,7 @@ impl<S: Storage> Ledger<S> {
                 self.rejection(batch, push, error)
             }
             (Ok(Past::Ran(outcome)), _) => outcome.repeated(),
+            (Ok(Past::New), Some(error)) if self.is_poisoned() && may_come_again(push) => unrecorded(&error),
             (Ok(Past::New), Some(error)) => self.records.refuse(&self.storage, batch, (id, push), error, wall_ms),
             (Ok(Past::Settled(error) | Past::Forgotten(error)), _) => Outcome::failed(error),
             (Err(cause), _) if push.resent.is_some() || push.key.is_some() => {

@@ -92,8 +92,7 @@ impl Records {
         self.expire(storage, batch, wall_ms)
     }
 
-    /// Refuses a push that has not run. One that came through a relay is recorded as refused: it may
-    /// still be on its way through another, whose connection nobody has closed.
+    /// Refuses a push that has not run. One that [may come again](may_come_again) is recorded as refused.
     pub fn refuse(
         &mut self,
         storage: &impl Storage,
@@ -102,7 +101,7 @@ impl Records {
         refusal: Error,
         wall_ms: u64,
     ) -> Outcome {
-        let is_recorded = push.relayed.is_some() && push.key.is_none();
+        let is_recorded = may_come_again(push);
         // Whoever may not write may not fill the store with records either.
         if is_recorded && refusal.kind() == ErrorKind::Forbidden {
             let message = format!("the push may yet be committed by the way that it first took, but now {refusal}");
@@ -111,8 +110,7 @@ impl Records {
         let outcome = Outcome::failed(refusal);
         if is_recorded {
             if let Err(cause) = self.settle(storage, batch, id.client, push, wall_ms) {
-                let message = format!("the push may yet be committed, since its refusal cannot be recorded: {cause}");
-                return Outcome::failed(Error::new(ErrorKind::OutcomeUnknown, message));
+                return unrecorded(&cause);
             }
             Self::record(batch, id, &outcome);
         }
@@ -143,6 +141,18 @@ impl Records {
         }
         Ok(())
     }
+}
+
+/// Whether an earlier copy of the push may still be on its way, through a relay whose connection nobody
+/// has closed. That holds even if this copy came directly, since a client can have both addresses.
+pub fn may_come_again(push: &Push) -> bool {
+    push.resent.is_some() && push.key.is_none()
+}
+
+/// The outcome of a push that may come again, if its refusal cannot be stored.
+pub fn unrecorded(cause: &Error) -> Outcome {
+    let message = format!("the push may yet be committed, since its refusal cannot be recorded: {cause}");
+    Outcome::failed(Error::new(ErrorKind::OutcomeUnknown, message))
 }
 
 fn prune(storage: &impl Storage, batch: &mut Batch, client: ClientId, sequences: Range<u64>) -> Result<()> {

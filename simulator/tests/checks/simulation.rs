@@ -29,6 +29,14 @@ fn a_call_that_has_timed_out_may_take_effect_after_the_faults_end() {
 }
 
 #[test]
+fn a_push_that_the_root_has_refused_does_not_land_later_through_a_relay() {
+    // In the last, the root's store has failed, and cannot record the refusal.
+    for seed in [FIRST_NEAR_SEED + 21_403, FIRST_PARTING_SEED + 958, FIRST_PARTING_SEED + 1_169] {
+        run_all(seed..seed + 1).unwrap_or_else(|failure| panic!("{failure}"));
+    }
+}
+
+#[test]
 fn connections_that_part_break_no_promise() {
     assert!(run(FIRST_PARTING_SEED, true).trace.iter().any(|step| step.contains("the node is stopping")));
     run_all(FIRST_PARTING_SEED..FIRST_PARTING_SEED + 100).unwrap_or_else(|failure| panic!("{failure}"));

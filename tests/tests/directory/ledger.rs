@@ -23,6 +23,7 @@ on_each_storage!(
     a_value_or_base_that_is_not_json_or_is_past_a_limit_is_refused,
     a_repeated_push_gets_its_first_outcome_in_one_batch_and_after_a_restart,
     a_refusal_yields_only_to_a_record,
+    a_late_first_copy_of_a_refused_push_is_refused_too,
     a_settled_push_loses_its_record_and_never_runs_again,
     a_push_that_the_store_would_not_remember_has_an_unknown_outcome,
     a_cursor_older_than_the_retained_deletions_or_ahead_of_the_head_gets_everything,
@@ -115,6 +116,15 @@ fn a_refusal_yields_only_to_a_record<P: Place>() {
     assert_eq!(committed(outcome(bench.run([refused(1)]).remove(0))).0, 1);
     assert_eq!(failed(outcome(bench.run([refused(2)]).remove(0))).0.kind(), ErrorKind::LeaseLost);
     assert_eq!(bench.contents(), ["1=1"]);
+}
+
+fn a_late_first_copy_of_a_refused_push_is_refused_too<P: Place>() {
+    let (mut bench, first) = (Bench::<P>::new(), push(1, [create(1, "1")]));
+    let refusal = Some(Error::new(ErrorKind::LeaseLost, "too late"));
+    bench.run([Job::Commit { client: ANN, push: resent(&first, EPOCH, 0), refusal }]);
+    let mut bench = bench.restart();
+    assert_eq!(failed(bench.commit(ANN, &first)).0.kind(), ErrorKind::LeaseLost);
+    assert!(bench.contents().is_empty());
 }
 
 fn a_settled_push_loses_its_record_and_never_runs_again<P: Place>() {
@@ -225,6 +235,8 @@ fn a_failed_write_leaves_its_pushes_in_doubt_until_a_restart() {
         assert_eq!(committed(bench.commit(ANN, &resent(&safe, EPOCH, 0))).0, 1);
         let (error, current) = failed(bench.commit(ANN, &later));
         assert_eq!((error.kind(), current), (ErrorKind::Storage, vec![]));
+        // Another copy could come after the restart, and find no record of a refusal.
+        assert!(failed(bench.commit(ANN, &resent(&later, EPOCH, 0))).0.is_outcome_unknown());
         let mut bench = bench.restart();
         assert_eq!(bench.ledger.head().version, version_after_restart);
         assert_eq!(committed(bench.commit(ANN, &resent(&doubtful, EPOCH, 0))).0, 2);

@@ -154,7 +154,7 @@ fn each_right_is_enforced_on_each_message() {
     const TOKENS: [&str; 8] =
         ["none", "unknown", "elsewhere", "confined-reader", "confined", "reader", "writer", "admin"];
     type Attempt = fn(&Guarded, &str) -> Result<ToClient, Error>;
-    // In the order of the tokens: Unauthorized, Forbidden, Out of the view's scope, or `+` for done.
+    // In the order of the tokens: Unauthorized, Forbidden, Out of the view's scope, `?` for unknown, or `+` for done.
     let rows: [(&str, &str, Attempt); 21] = [
         ("probe", "UU++++++", |site, token| ask(site, token, Question::Probe)),
         ("define", "UUFFFFF+", |site, token| ask(site, token, Question::Define("airline".into(), airline()))),
@@ -179,7 +179,8 @@ fn each_right_is_enforced_on_each_message() {
             let key = Some(PushKey { name: SHARED_ID, fingerprint: 2 });
             joined(site, token)?.view(FromView::Push(Push { key, ..push(9, "new") }))
         }),
-        ("resend outside", "UUFFOF++", |site, token| joined(site, token)?.resend(push(10, "new"))),
+        // Its first copy may have had more rights, and a reader's refusal is not recorded.
+        ("resend outside", "UUF?O?++", |site, token| joined(site, token)?.resend(push(10, "new"))),
     ];
     for (name, expected, attempt) in rows {
         let site = Guarded::with_tokens();
@@ -195,6 +196,7 @@ fn each_right_is_enforced_on_each_message() {
                 Err(ErrorKind::Unauthorized) => 'U',
                 Err(ErrorKind::Forbidden) => 'F',
                 Err(ErrorKind::OutOfScope) => 'O',
+                Err(ErrorKind::OutcomeUnknown) => '?',
                 Err(other) => panic!("{name} by {token}: {other:?}"),
             }
         });

@@ -148,6 +148,7 @@ pub(super) fn small() -> Vec<Scenario> {
         relays::ceiling(),
         relays::relay_break(),
         relays::relay_restart(),
+        relays::bypass(),
         relays::relay_drain(),
         relays::overtaken_push(),
         relays::chain_resend(),

@@ -131,6 +131,17 @@ pub fn relay_restart() -> Scenario {
     }
 }
 
+/// The same, but the client comes back to the root itself, ahead of what the dead relay had sent.
+pub fn bypass() -> Scenario {
+    Scenario {
+        name: "bypass",
+        fallback: Some(Server::Root),
+        late_messages: true,
+        milestones: vec![RelayRestarted, Fenced],
+        ..relay_restart()
+    }
+}
+
 /// A relay drains at any point of a deferred write and of a read at the root.
 pub fn relay_drain() -> Scenario {
     Scenario {

@@ -119,12 +119,15 @@ impl<C: Component> Hosted<C> {
     fn commit(&mut self, id: PushId, mut push: Push, refusal: Option<Error>, wall_ms: u64) -> Done {
         let past = match self.records.past(&self.outcomes, &Batch::default(), id, &push) {
             Ok(Past::Forgotten(error)) => self.ask_component(id, &mut push, refusal.is_some(), error),
-            // A key may have been used before this start. If the component cannot tell, it runs.
+            // A key may have been used before this start. If the component keeps no ids, it runs.
             Ok(Past::New)
                 if push.key.is_some()
-                    && guard_hook("has_stored", || self.component.has_stored(id)) == Ok(Some(true)) =>
+                    && !matches!(
+                        guard_hook("has_stored", || self.component.has_stored(id)),
+                        Ok(None | Some(false))
+                    ) =>
             {
-                let unknown = Error::new(ErrorKind::OutcomeUnknown, "the push was committed before this start");
+                let unknown = Error::new(ErrorKind::OutcomeUnknown, "the key may have been used before this start");
                 self.ask_component(id, &mut push, refusal.is_some(), unknown)
             }
             past => past.unwrap_or_else(Past::Settled),

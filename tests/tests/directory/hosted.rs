@@ -8,7 +8,7 @@ use std::thread;
 use std::time::Duration;
 
 use flecc_directory::*;
-use flecc_protocol::message::{FromView, Push, ToClient, ToDirectory, ToView};
+use flecc_protocol::message::{FromView, Push, PushKey, ToClient, ToDirectory, ToView};
 
 use crate::operations::{call, one, told};
 use crate::peer::*;
@@ -21,6 +21,7 @@ struct Books {
     stored: Option<BTreeSet<PushId>>,
     merges: usize,
     unreadable: bool,
+    ids_unreadable: bool,
 }
 
 /// Counters that add up concurrent increments. Some negative values stand for ways to fail.
@@ -64,6 +65,9 @@ impl Component for Counters {
     }
 
     fn has_stored(&mut self, push: PushId) -> Result<Option<bool>, HookError> {
+        if self.books().ids_unreadable {
+            return Err("the ids are out of reach".into());
+        }
         Ok(self.books().stored.as_ref().map(|stored| stored.contains(&push)))
     }
 }
@@ -175,6 +179,23 @@ fn a_call_in_flight_at_a_restart_never_runs_twice() {
         let books = counters.books();
         assert_eq!((books.counters[&1], books.merges), (1, 1 + usize::from(keeps_ids)));
     }
+}
+
+#[test]
+fn a_keyed_call_does_not_run_while_the_component_cannot_look_up_its_id() {
+    let (folder, counters) = (tempfile::tempdir().unwrap(), Counters::default());
+    counters.books().stored = Some(BTreeSet::new());
+    let keyed = Push { key: Some(PushKey { name: BEN, fingerprint: 7 }), ..call(1, one(1), "null") };
+    let directory = host_in(folder.path(), &counters);
+    let before = Peer::join(&directory, ANN);
+    before.send(FromView::Push(keyed.clone()));
+    eventually(|| counters.books().merges == 1);
+    drop(directory);
+    counters.books().ids_unreadable = true;
+    let directory = host_in(folder.path(), &counters);
+    let (error, _) = failed(Peer::join(&directory, ANN).push(&keyed));
+    assert!(error.is_outcome_unknown() && error.to_string().contains("out of reach"), "{error:?}");
+    assert_eq!(counters.books().merges, 1);
 }
 
 #[test]

@@ -6,7 +6,7 @@ use std::thread;
 
 use flecc::blocking::{Client, Map};
 use flecc::driver::Uplink;
-use flecc::{Commit, Mode};
+use flecc::{Commit, Event, Mode};
 use flecc_tests::{Direction, PATIENCE, Proxy, eventually};
 use futures_lite::future::block_on;
 use rustix::process::Signal;
@@ -184,4 +184,28 @@ fn a_declaration_that_meets_silence_above_is_not_sent_again_by_the_relay() {
     assert!(error.is_outcome_unknown(), "{error:?}");
     heard.recv_timeout(PATIENCE).unwrap();
     assert_eq!(heard.try_iter().count(), 0);
+}
+
+#[test]
+fn a_push_that_waits_in_a_cut_off_relay_for_longer_than_outcomes_are_kept_does_not_run() {
+    let root = Node::root(&format!("{LONG}push_retention = '100ms'"));
+    let relay = root.relay();
+    let (reports, rejections) = mpsc::channel();
+    let report = move |event| {
+        if let Event::Rejected(rejection) = event {
+            _ = reports.send(rejection);
+        }
+    };
+    let weak: Map<i64, i64> = relay.weak().on_event(report).open_map().unwrap();
+    weak.insert(1, 1).unwrap();
+    relay.cut_off();
+    let before = relay.metric("flecc_messages_total");
+    eventually("the relay holds the push", || {
+        assert!(weak.with_timeout(BRIEF).push().is_err());
+        relay.metric("flecc_messages_total") > before
+    });
+    assert!(weak.with_timeout(BRIEF).push().is_err());
+    relay.far().resume();
+    assert!(rejections.recv_timeout(PATIENCE).unwrap().error.is_outcome_unknown());
+    assert_eq!(root.strong().get(&1).unwrap(), None);
 }

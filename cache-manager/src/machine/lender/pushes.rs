@@ -89,7 +89,9 @@ impl View {
         let push = without_unchecked(Push { sequence, fence, ..push });
         let scope = push.scope();
         self.lender.pushes.bytes += ENVELOPE_BYTES + push.bytes();
-        let mut passing = Passing { call, push, scope, taken: link.now, generation: link.generation, departure: None };
+        // While it waits here its author may send it by another way, so it ages as if it had left.
+        let departure = (!link.is_up()).then_some(Departure { epoch: link.epoch, at: link.now });
+        let mut passing = Passing { call, push, scope, taken: link.now, generation: link.generation, departure };
         passing.send(link, self.id);
         self.lender.pushes.passing.insert(sequence, passing);
     }

@@ -151,11 +151,12 @@ impl DirectoryManager {
             return self.tell(origin, ToView::Outcome { sequence: push.sequence, outcome: Outcome::failed(error) });
         }
         let refusal = push.relayed.as_mut().and_then(|relayed| relayed.refusal.take());
-        let scope =
-            match self.admit(origin).and(refusal.map_or(Ok(()), Err)).and_then(|()| self.check_push(origin, &push)) {
-                Ok(scope) => scope,
-                Err(error) => return self.refuse_push(origin, push, error),
-            };
+        // A want of rights comes first, since that alone leaves no record in the store.
+        let allowed = self.check_level(origin.connection, Level::Write).and(refusal.map_or(Ok(()), Err));
+        let scope = match allowed.and(self.admit(origin)).and_then(|()| self.check_push(origin, &push)) {
+            Ok(scope) => scope,
+            Err(error) => return self.refuse_push(origin, push, error),
+        };
         let held = push.call.is_none()
             && push.relayed.as_ref().is_none_or(|relayed| relayed.granted)
             && self.grants.writers.covers(origin.view, &scope);
@@ -184,7 +185,6 @@ impl DirectoryManager {
 
     /// Returns the items that the push changes, or that its call may.
     fn check_push(&self, origin: Origin, push: &Push) -> Result<PropertySet> {
-        self.check_level(origin.connection, Level::Write)?;
         if let Some(call) = &push.call {
             if !push.changes.is_empty() || push.fence.is_some() {
                 return Err(Error::new(ErrorKind::Protocol, "a call has neither changes nor a fence"));

@@ -9,7 +9,7 @@ use flecc_directory::machine::{Done, Job, Roster};
 use flecc_directory::store::*;
 use flecc_directory::{Address, Error, ErrorKind, Item, Key, PropertySet, PushId, Result};
 use flecc_protocol::Versioned;
-use flecc_protocol::message::{ClientId, Delta, Fetch, Outcome, Push};
+use flecc_protocol::message::{ClientId, Delta, Fetch, Outcome, Push, PushKey, Relayed};
 
 use crate::bench::*;
 use crate::pushes::*;
@@ -219,6 +219,17 @@ fn the_roster_is_durable<P: Place>() {
     bench.run([enrol(ANN), enrol(BEN)]);
     bench.run([Job::Dismiss(vec![ANN])]);
     assert_eq!(bench.restart().ledger.roster().unwrap(), Roster::from([(BEN, Duration::from_millis(1500))]));
+}
+
+#[test]
+fn a_keyed_push_that_a_relay_resends_is_not_refused_for_good_and_keeps_its_key() {
+    let (mut bench, key) = (Bench::<Memory>::new(), Some(PushKey { name: BEN, fingerprint: 7 }));
+    let relayed = Relayed { author: PushId { client: ANN, sequence: 1 }, granted: false, refusal: None };
+    let first = Push { key, relayed: Some(relayed.into()), ..push(1, [create(1, "1")]) };
+    let refusal = Some(Error::new(ErrorKind::Overloaded, "too many"));
+    let mut done = bench.run([Job::Commit { client: ANN, push: resent(&first, EPOCH, 0), refusal }]);
+    assert!(failed(outcome(done.remove(0))).0.is_outcome_unknown());
+    assert_eq!(committed(bench.commit(ANN, &first)).0, 1);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Pushes and commits: one group of changes each, applied once under an `Idempotency-Key`.
 
+use std::fmt::Display;
 use std::sync::Arc;
 
 use actix_web::http::StatusCode;
@@ -109,13 +110,23 @@ async fn recorded(host: &Host, component: &Name, Group { changes, key }: &Group)
 
 /// Answers for a view or section that is gone: with what is on record under the key, or else `gone`.
 async fn repeat(host: &Host, component: &Name, kind: Kind, group: Group, gone: Problem) -> Reply {
-    if matches!(kind, Kind::Section) && group.key.is_some() && host.directory().upstream().is_some() {
-        match recorded(host, component, &group).await? {
-            Some(items) => return Ok(merged(items)),
-            None => outwait_former_grant(host, component, &group).await?,
-        }
+    if !matches!(kind, Kind::Section) || group.key.is_none() || host.directory().upstream().is_none() {
+        return recorded(host, component, &group).await?.map(merged).ok_or(gone);
     }
-    recorded(host, component, &group).await?.map(merged).ok_or(gone)
+    let settled = async {
+        if let Some(items) = recorded(host, component, &group).await? {
+            return Ok(Some(items));
+        }
+        outwait_former_grant(host, component, &group).await?;
+        recorded(host, component, &group).await
+    };
+    let passing = [ErrorKind::Overloaded, ErrorKind::Disconnected, ErrorKind::Storage];
+    let doubt = |cause: Problem| if passing.iter().any(|kind| cause.has_kind(*kind)) { in_doubt(cause) } else { cause };
+    settled.await.map_err(doubt)?.map(merged).ok_or(gone)
+}
+
+fn in_doubt(cause: impl Display) -> Problem {
+    Error::new(ErrorKind::OutcomeUnknown, format!("an earlier attempt may yet commit: {cause}")).into()
 }
 
 /// A commit that a relay has passed on may still be on its way to the root, even if that relay is dead.
@@ -124,8 +135,7 @@ async fn outwait_former_grant(host: &Host, component: &Name, Group { changes, ..
     let (_place, view) = (host.waiting_places.take()?, host.shared_view(component, []).await?);
     let scope = Arc::new(PropertySet::of_addresses(changes.iter().map(|change| &change.address)));
     let (_section, admitted) = view.raw.enter(Access::Read, Some(scope), host.deadline());
-    let in_doubt = |cause| Error::new(ErrorKind::OutcomeUnknown, format!("an earlier attempt may yet commit: {cause}"));
-    Ok(admitted.await.map(drop).map_err(in_doubt)?)
+    admitted.await.map(drop).map_err(in_doubt)
 }
 
 /// [`repeat`], for an id that the server does not have.

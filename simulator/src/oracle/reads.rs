@@ -46,6 +46,10 @@ impl Oracle {
 
     /// A pull that was asked for in state `version` has returned.
     pub fn pulled(&mut self, view: ViewKey, version: Version) {
+        // It pulls only what it has, and under a static `0` a grant that was on its way can bring older items.
+        if self.accounts.get(&view).is_some_and(|account| account.waived && account.capacity.is_some()) {
+            return;
+        }
         self.amend(view, |account| account.floors = account.floors.map(|floor| floor.max(version)));
     }
 

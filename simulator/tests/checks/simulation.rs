@@ -37,6 +37,11 @@ fn a_push_that_the_root_has_refused_does_not_land_later_through_a_relay() {
 }
 
 #[test]
+fn a_pull_does_not_make_up_for_a_static_0_that_is_broken() {
+    run_all(FIRST_PARTING_SEED + 99_191..FIRST_PARTING_SEED + 99_192).unwrap_or_else(|failure| panic!("{failure}"));
+}
+
+#[test]
 fn connections_that_part_break_no_promise() {
     assert!(run(FIRST_PARTING_SEED, true).trace.iter().any(|step| step.contains("the node is stopping")));
     run_all(FIRST_PARTING_SEED..FIRST_PARTING_SEED + 100).unwrap_or_else(|failure| panic!("{failure}"));

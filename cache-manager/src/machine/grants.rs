@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use flecc_protocol::message::{Access, Fetch, FetchLimit, FromView, Mode, RequestId};
+use flecc_protocol::message::{Access, Fetch, FetchLimit, FromView, RequestId};
 use flecc_protocol::{AddressMap, Error, PropertySet};
 
 use super::bounces::Bounces;
@@ -129,8 +129,8 @@ impl View {
         // The view may have gone weak, or narrowed, since it asked.
         self.release_unwanted(link, scope);
         // Or it may have evicted what the grant, for that reason, comes without.
-        if let Some(residents) = self.replica.residents.as_mut().filter(|_| self.config.mode == Mode::Strong) {
-            residents.enter_scope(&self.replica.missing.within(scope));
+        if self.is_bounded() {
+            self.give_back(&self.replica.missing.within(scope));
         }
         self.replica.merge_cursors(&self.config.properties);
         // Grants on absent items would otherwise pile up for ever, here and at the directory.

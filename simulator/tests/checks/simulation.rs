@@ -42,6 +42,11 @@ fn a_pull_does_not_make_up_for_a_static_0_that_is_broken() {
 }
 
 #[test]
+fn a_grant_on_what_was_evicted_while_it_was_on_its_way_goes_back() {
+    run_all(FIRST_NEAR_SEED + 90_566..FIRST_NEAR_SEED + 90_567).unwrap_or_else(|failure| panic!("{failure}"));
+}
+
+#[test]
 fn connections_that_part_break_no_promise() {
     assert!(run(FIRST_PARTING_SEED, true).trace.iter().any(|step| step.contains("the node is stopping")));
     run_all(FIRST_PARTING_SEED..FIRST_PARTING_SEED + 100).unwrap_or_else(|failure| panic!("{failure}"));

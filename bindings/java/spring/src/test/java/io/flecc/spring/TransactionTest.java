@@ -228,6 +228,7 @@ class TransactionTest extends Fixture {
                     aware.evict("strong", 1);
                     return true;
                 }));
+        assertThat(query()).isEqualTo("new");
         assertThat(read(b)).isEqualTo("new");
     }
 

@@ -1,7 +1,10 @@
 //! The seam between a client and a directory, with or without a socket in between.
 
+mod race;
+
 use std::sync::Arc;
 
+pub use self::race::first_success;
 use crate::Error;
 use crate::message::{ToClient, ToDirectory};
 

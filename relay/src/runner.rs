@@ -151,7 +151,8 @@ impl Machine for Runner {
         if self.looks.len() == 1 {
             self.scout -= 1;
             let (component, client) = (self.component.clone(), new_client());
-            let hello = ToDirectory::Hello { protocol: PROTOCOL_VERSION, component, client, generation: 1 };
+            let hello =
+                ToDirectory::Hello { protocol: PROTOCOL_VERSION, component, client, generation: 1, hears_cutoff: true };
             self.relay.handle_message(self.scout, hello, now);
         }
     }

@@ -172,6 +172,8 @@ milestones! {
     RelayReconnected = "a relay reconnects",
     RelayRestarted = "a relay restarts within its lease on an item",
     RelayDrained = "a relay drains",
+    ToldOfCutoff = "a client hears that its relay is cut off",
+    LeftCutOffRelay = "a client leaves a cut-off relay for another server",
     Rested = "a world with relays comes to rest without a fault",
     Converged = "all views converge",
 }

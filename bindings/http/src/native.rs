@@ -182,7 +182,8 @@ impl Link {
 
     fn send(&mut self, messages: Option<Vec<ToClient>>) -> Result<(), End> {
         // A relay may have learnt its limits only for this connection's sake.
-        if let Some(ToClient::Welcome { schema, .. }) = messages.as_ref().and_then(|messages| messages.first()) {
+        let first = messages.iter().flatten().find(|message| !matches!(message, ToClient::CutOff(_)));
+        if let Some(ToClient::Welcome { schema, .. }) = first {
             self.inbox.set_limit(schema.limits.request_bytes + SLACK_BYTES);
             self.outbox_bytes = schema.limits.outbox_bytes;
         }

@@ -67,7 +67,13 @@ impl Peer {
     fn with_view(server: &Server) -> Self {
         let mut peer = Self::connect(server);
         let client = ClientId([1; 16]);
-        peer.send(ToDirectory::Hello { protocol: PROTOCOL_VERSION, component: "shop".into(), client, generation: 1 });
+        peer.send(ToDirectory::Hello {
+            protocol: PROTOCOL_VERSION,
+            component: "shop".into(),
+            client,
+            generation: 1,
+            hears_cutoff: false,
+        });
         let registration = Registration {
             name: "v".into(),
             properties: everything(),

@@ -5,13 +5,14 @@
 
 use std::fmt::Display;
 use std::io;
+use std::net::SocketAddr;
 
 use flecc_protocol::transport::NATIVE_PATH;
 use flecc_protocol::{Error, ErrorKind, Result, Value};
 use rustls::pki_types::ServerName;
 use serde::Deserialize;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::TcpStream;
+use tokio::net::{TcpStream, lookup_host};
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 use tokio_tungstenite::WebSocketStream;
@@ -85,13 +86,26 @@ impl Dialer {
         Error::new(kind, format!("no connection to the directory at {}: {cause}", self.authority()))
     }
 
-    pub(super) async fn dial(&self) -> Result<WebSocketStream<Socket>> {
+    /// The IP addresses of its host, of which there is at least one.
+    pub(super) async fn resolve(&self) -> Result<Vec<SocketAddr>> {
+        let port = self.endpoint.port_u16().unwrap_or(if self.tls.is_some() { 443 } else { 80 });
+        let found = lookup_host((host(&self.endpoint), port)).await.map_err(|cause| self.broken(&cause))?;
+        let mut addresses = Vec::new();
+        for address in found {
+            if !addresses.contains(&address) {
+                addresses.push(address);
+            }
+        }
+        if addresses.is_empty() { Err(self.broken(&"its name has no address")) } else { Ok(addresses) }
+    }
+
+    pub(super) async fn dial(&self, address: SocketAddr) -> Result<WebSocketStream<Socket>> {
         let key = generate_key();
         let headers = format!(
             "Connection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: {key}\r\n{}",
             self.authorization,
         );
-        let (socket, response, rest) = self.exchange(NATIVE_PATH, &headers, ANSWER_BYTES).await?;
+        let (socket, response, rest) = self.exchange(address, NATIVE_PATH, &headers, ANSWER_BYTES).await?;
         let accepted = response.headers().get(header::SEC_WEBSOCKET_ACCEPT);
         if response.status() != StatusCode::SWITCHING_PROTOCOLS
             || accepted.is_none_or(|accepted| *accepted != derive_accept_key(key.as_bytes()))
@@ -103,16 +117,22 @@ impl Dialer {
     }
 
     /// The body of a route's answer to the bearer of `token`, who need not be the dialer's own.
-    pub(super) async fn get(&self, path: &str, token: Option<&str>) -> Result<Vec<u8>> {
+    pub(super) async fn get(&self, address: SocketAddr, path: &str, token: Option<&str>) -> Result<Vec<u8>> {
         let headers = format!("Connection: close\r\n{}", authorization(token)?);
-        match self.exchange(path, &headers, DOCUMENT_BYTES).await? {
+        match self.exchange(address, path, &headers, DOCUMENT_BYTES).await? {
             (_, response, body) if response.status() == StatusCode::OK => Ok(body),
             (_, response, body) => Err(self.refusal(response.status(), &body, &format!("did not serve {path}"))),
         }
     }
 
-    async fn exchange(&self, path: &str, headers: &str, most_bytes: usize) -> Result<(Socket, Response, Vec<u8>)> {
-        let mut socket = self.request(path, headers).await.map_err(|cause| self.broken(&cause))?;
+    async fn exchange(
+        &self,
+        address: SocketAddr,
+        path: &str,
+        headers: &str,
+        most_bytes: usize,
+    ) -> Result<(Socket, Response, Vec<u8>)> {
+        let mut socket = self.request(address, path, headers).await.map_err(|cause| self.broken(&cause))?;
         let (response, rest) = read_answer(&mut socket, most_bytes).await.map_err(|cause| match self.tls {
             Some(_) => self.broken(&cause),
             None => self.broken(&format!("{cause}; if the server uses TLS, its URL starts with https://")),
@@ -120,9 +140,8 @@ impl Dialer {
         Ok((socket, response, rest))
     }
 
-    async fn request(&self, path: &str, headers: &str) -> io::Result<Socket> {
-        let port = self.endpoint.port_u16().unwrap_or(if self.tls.is_some() { 443 } else { 80 });
-        let socket = TcpStream::connect((host(&self.endpoint), port)).await?;
+    async fn request(&self, address: SocketAddr, path: &str, headers: &str) -> io::Result<Socket> {
+        let socket = TcpStream::connect(address).await?;
         socket.set_nodelay(true)?;
         let mut socket = match &self.tls {
             None => Either::Left(socket),

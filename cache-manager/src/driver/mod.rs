@@ -9,6 +9,7 @@ mod gate;
 mod proxy;
 mod raw;
 mod runtime;
+mod scout;
 mod tls;
 mod uplink;
 mod websocket;

@@ -40,8 +40,9 @@ impl Uplink {
     pub fn get(&self, path: &'static str, token: Option<&str>) -> Boxed<Result<Vec<u8>>> {
         let (addresses, token) = (self.connector.addresses.clone(), token.map(String::from));
         self.run(async move {
-            let mut round =
-                addresses.round(Some(REQUEST_TIMEOUT), |dialer| Box::pin(dialer.get(path, token.as_deref())));
+            let mut round = addresses.round(Some(REQUEST_TIMEOUT), |dialer, target| {
+                Box::pin(dialer.get(target.address, path, token.as_deref()))
+            });
             round.next().await.map(|(_, body)| body)
         })
     }

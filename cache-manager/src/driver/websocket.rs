@@ -1,7 +1,8 @@
 //! The connector for a directory in another process.
 //!
 //! Until the directory's first message a connection is tied to no address: if a node cannot serve it,
-//! its hello or question goes to the next. It is never open at two at once.
+//! its hello or question goes to the next. It is never open at two at once. A relay that is cut off is
+//! the last resort, and the connection ends as soon as another address serves.
 
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker, ready};
@@ -10,24 +11,29 @@ use std::time::Duration;
 use flecc_protocol::message::{ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
 use flecc_protocol::wire::{Inbox, Outbox};
-use flecc_protocol::{Error, ErrorKind, Result};
+use flecc_protocol::{Error, ErrorKind, Name, Result};
 use futures_lite::future::or;
 use futures_util::stream::SplitSink;
 use futures_util::{SinkExt, Stream, StreamExt};
 use parking_lot::Mutex;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, watch};
 use tokio_tungstenite::WebSocketStream;
 use tokio_tungstenite::tungstenite::{self, Message};
 
+use super::addresses::Target;
 use super::dialer::{Dialer, Socket};
-use super::{Addresses, Tasks};
+use super::{Addresses, Tasks, scout};
 use crate::machine::{CONNECT_TIMEOUT, is_refusal};
 
 /// How long a closed connection may take to send what is queued.
 const CLOSING: Duration = Duration::from_secs(1);
 
 /// A round of several addresses ends before the machine gives up on it, so that its error names them.
-const ROUND: Duration = CONNECT_TIMEOUT.saturating_sub(Duration::from_secs(1));
+pub(super) const ROUND: Duration = CONNECT_TIMEOUT.saturating_sub(Duration::from_secs(1));
+
+/// While its relay is cut off, a client looks for another once in a lease term, within these bounds.
+const SHORTEST_PAUSE: Duration = Duration::from_millis(250);
+const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
 pub(crate) struct WebSocket {
@@ -50,7 +56,9 @@ struct Sending {
     /// All that was sent, until the directory's first message.
     opening: Option<Vec<ToDirectory>>,
     /// The address to move on from when the connection ends, unless it has served its purpose.
-    address: Option<usize>,
+    address: Option<Target>,
+    /// What the hello asked for.
+    component: Option<Name>,
     /// Nothing more will be queued.
     is_closed: bool,
     /// The socket, while it is open and takes frames.
@@ -85,6 +93,9 @@ impl Sink<ToDirectory> for Outgoing {
         messages.iter().for_each(|message| sending.outbox.push(message));
         if matches!(messages.last(), Some(ToDirectory::Goodbye)) {
             sending.address = None;
+        }
+        if let Some(ToDirectory::Hello { component, .. }) = messages.first() {
+            sending.component = Some(component.clone());
         }
         if let Some(opening) = &mut sending.opening {
             opening.extend(messages);
@@ -147,23 +158,48 @@ impl Connector for WebSocket {
     }
 }
 
+/// What the directory has said of its own health on one socket.
+#[derive(Default)]
+struct Health {
+    cutoff: Option<Error>,
+    term: Duration,
+}
+
+impl Health {
+    /// Says whether `cutoff` has changed.
+    fn hear(&mut self, messages: &[ToClient]) -> bool {
+        let was_cut_off = self.cutoff.is_some();
+        for message in messages {
+            match message {
+                ToClient::Welcome { term_ms, .. } => self.term = Duration::from_millis(*term_ms),
+                ToClient::CutOff(cause) => self.cutoff.clone_from(cause),
+                _ => {}
+            }
+        }
+        was_cut_off != self.cutoff.is_some()
+    }
+}
+
 /// Runs one connection at the first address that takes it, and returns why it ended.
 async fn run(outgoing: &Outgoing, replies: &dyn Sink<ToClient>) -> Error {
     let addresses = &*outgoing.addresses;
-    let mut round = addresses.round(addresses.are_several().then_some(ROUND), |dialer| Box::pin(dialer.dial()));
+    let patience = addresses.are_several().then_some(ROUND);
+    let mut round = addresses.round(patience, |dialer, target| Box::pin(dialer.dial(target.address)));
     loop {
-        let (index, socket) = match round.next().await {
+        let (target, socket) = match round.next().await {
             Ok(opened) => opened,
             Err(error) => return error,
         };
-        outgoing.sending.lock().address = Some(index);
-        let (dialer, mut undecided) = (addresses.dialer(index), Some(round));
+        outgoing.sending.lock().address = Some(target);
+        let (dialer, mut undecided) = (addresses.dialer(target), Some(round));
+        let (health, news) = watch::channel(Health::default());
         let deliver = |messages: Vec<ToClient>| {
-            if let Some(first) = messages.first().filter(|_| undecided.is_some()) {
+            if let (Some(first), Some(round)) = (messages.first(), &mut undecided) {
                 match first {
                     ToClient::Closed(reason) if reason.kind() == ErrorKind::Disconnected => {
                         return Err(if addresses.are_several() { dialer.broken(reason) } else { reason.clone() });
                     }
+                    ToClient::CutOff(Some(cause)) if round.postpone(target) => return Err(dialer.broken(cause)),
                     ToClient::Closed(reason) if is_refusal(reason) => outgoing.sending.lock().address = None,
                     ToClient::Answer(_) => outgoing.sending.lock().address = None,
                     _ => {}
@@ -171,16 +207,39 @@ async fn run(outgoing: &Outgoing, replies: &dyn Sink<ToClient>) -> Error {
                 // This also drops the sockets that were raced against this one.
                 (undecided, outgoing.sending.lock().opening) = (None, None);
             }
+            health.send_if_modified(|health| health.hear(&messages));
             replies.send(messages);
             Ok(())
         };
-        let reason = converse(dialer, socket, outgoing, deliver).await;
+        let reason = or(converse(dialer, socket, outgoing, deliver), until_better_served(outgoing, target, news)).await;
         outgoing.move_on();
         match undecided {
             Some(rest) if outgoing.start_over() => round = rest,
             _ => return reason,
         }
-        round.fail(index, reason);
+        round.fail(target, reason);
+    }
+}
+
+/// Ends, with the reason to leave, once the relay at `target` is cut off and another address is not.
+async fn until_better_served(outgoing: &Outgoing, target: Target, mut news: watch::Receiver<Health>) -> Error {
+    loop {
+        let (cutoff, pause) = {
+            let health = news.borrow_and_update();
+            (health.cutoff.clone(), health.term.clamp(SHORTEST_PAUSE, LONGEST_PAUSE))
+        };
+        let component = outgoing.sending.lock().component.clone();
+        let search = async {
+            let (Some(cause), Some(component)) = (cutoff, component) else { return std::future::pending().await };
+            scout::until_another_serves(&outgoing.addresses, target, &component, pause).await;
+            let reason = outgoing.addresses.dialer(target).broken(&cause);
+            tracing::warn!(?component, %reason, "leaving a relay that is cut off for another address");
+            reason
+        };
+        tokio::select! {
+            Ok(()) = news.changed() => {}
+            reason = search => return reason,
+        }
     }
 }
 

@@ -12,7 +12,7 @@ use crate::Rejection;
 
 pub(crate) const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const FIRST_BACKOFF: Duration = Duration::from_millis(20);
-const LONGEST_BACKOFF: Duration = Duration::from_secs(1);
+pub(super) const LONGEST_BACKOFF: Duration = Duration::from_secs(1);
 const RENEWALS_PER_TERM: u32 = 3;
 
 /// A relay needs more than half a term in hand at all times, which is what it promises its clients.
@@ -94,6 +94,8 @@ pub(super) struct Link {
     pub generation: u64,
     failures: u32,
     last_error: Option<Error>,
+    /// Why the relay at the other end cannot reach the root, if it has said so.
+    pub cutoff: Option<Error>,
     last_push: u64,
     /// Pushes without an outcome.
     unsettled: BTreeSet<u64>,
@@ -119,6 +121,7 @@ impl Link {
             generation: 0,
             failures: 0,
             last_error: None,
+            cutoff: None,
             last_push: 0,
             unsettled: BTreeSet::new(),
         }
@@ -183,6 +186,7 @@ impl Link {
             component,
             client,
             generation,
+            hears_cutoff: true,
         }));
     }
 
@@ -203,6 +207,10 @@ impl Link {
                 self.schema = schema;
                 None
             }
+            (ToClient::CutOff(cause), _) => {
+                self.cutoff = cause;
+                None
+            }
             (ToClient::Closed(reason), _) => Some(self.lose(reason)),
             _ => Some(self.lose(Error::new(ErrorKind::Protocol, "the directory sent a message out of turn"))),
         }
@@ -219,6 +227,7 @@ impl Link {
         self.state = State::BackingOff { until: self.now + (backoff - jitter) };
         self.failures = self.failures.saturating_add(1);
         self.last_error = Some(reason.clone());
+        self.cutoff = None;
         self.effects.push_back(Effect::Disconnect);
         LinkEvent::Lost { reason, was_up }
     }
@@ -289,9 +298,14 @@ impl Link {
         self.unsettled.first().copied().unwrap_or(self.last_push + 1)
     }
 
+    /// Why the directory is out of reach, if that is known.
+    pub fn last_failure(&self) -> Option<&Error> {
+        self.cutoff.as_ref().or(self.last_error.as_ref())
+    }
+
     /// The error for a call that ran out of time while `waiting`.
     pub fn timed_out(&self, waiting: &str) -> Error {
-        match &self.last_error {
+        match self.last_failure() {
             Some(cause) if is_refusal(cause) => Error::new(cause.kind(), format!("gave up {waiting}: {cause}")),
             Some(cause) => {
                 Error::new(ErrorKind::Disconnected, format!("timed out {waiting}, with no connection: {cause}"))

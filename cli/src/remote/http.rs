@@ -13,7 +13,7 @@ use ureq::http::{Method, Request, Response, StatusCode, header, request};
 use ureq::tls::{Certificate, PemItem, RootCerts, TlsConfig, parse_pem};
 use ureq::{Agent, AsSendBody, Body, SendBody};
 
-use super::Remote;
+use super::{Choice, Remote};
 use crate::exit::{CommandError, Exit, Result, failed};
 use crate::files::read_text;
 
@@ -97,13 +97,14 @@ impl Remote {
     /// Returns only an answer that says that all went well.
     pub fn send(&self, request: request::Builder, body: impl AsSendBody) -> Result<Response<Body>> {
         let path = request.uri_ref().map(ToString::to_string).unwrap_or_default();
-        let request = request.uri(format!("{}{path}", self.choose()?));
+        let Choice { url, agent } = self.choose()?;
+        let request = request.uri(format!("{url}{path}"));
         let changes = request.method_ref() != Some(&Method::GET);
         let request = request.body(body).map_err(|cause| failed(format!("cannot ask {}: {cause}", self.url())))?;
         // A restore is silent for as long as it takes to clear the old data.
         let silence = (request.method() != Method::POST).then_some(SILENCE);
-        let request = self.agent.configure_request(request).timeout_per_read(silence).build();
-        let (head, body) = self.agent.run(request).map_err(|cause| self.unreached(&cause, changes))?.into_parts();
+        let request = agent.configure_request(request).timeout_per_read(silence).build();
+        let (head, body) = agent.run(request).map_err(|cause| self.unreached(&cause, changes))?.into_parts();
         if head.status.is_success() {
             return Ok(Response::from_parts(head, body));
         }

@@ -11,6 +11,7 @@ use std::sync::OnceLock;
 use clap::Args;
 use flecc::blocking::Client;
 
+use self::choice::Choice;
 pub(crate) use self::http::route;
 pub(crate) use self::status::{Component, Target};
 use crate::exit::{Result, failed};
@@ -42,7 +43,7 @@ pub(crate) struct Remote {
     /// Each with its scheme, and without a slash at the end.
     urls: Vec<String>,
     /// The one that all requests go to, from the first on.
-    chosen: OnceLock<usize>,
+    chosen: OnceLock<Choice>,
     token: Option<String>,
     ca_file: Option<PathBuf>,
     agent: ureq::Agent,
@@ -63,7 +64,7 @@ impl Remote {
 
     /// The address that has been asked.
     pub fn url(&self) -> &str {
-        &self.urls[self.chosen.get().copied().unwrap_or_default()]
+        self.chosen.get().map_or(&self.urls[0], |choice| &choice.url)
     }
 
     pub fn client(&self) -> Result<Client> {

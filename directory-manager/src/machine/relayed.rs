@@ -13,7 +13,7 @@ use flecc_protocol::message::{Access, Delta, Fetch, Registration, ToView};
 use flecc_protocol::{Error, ErrorKind, PropertySet, Result, StaticConflict, Time, Walk};
 
 use super::queue::{Purpose, Waiter};
-use super::{DirectoryManager, JobId, Suspended};
+use super::{ConnectionId, DirectoryManager, JobId, Suspended};
 
 /// What a relay must get from above, or tell it. Act on these after the effects of the same input.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -105,6 +105,11 @@ impl DirectoryManager {
     /// Whether any view wants notices.
     pub fn has_watchers(&self) -> bool {
         !self.views.watchers().is_empty()
+    }
+
+    /// Whether a connection has requests without an answer.
+    pub fn is_waiting(&self, connection: ConnectionId) -> bool {
+        self.connections.get(&connection).and_then(|id| self.clients.get(id)).is_some_and(|client| client.waiting > 0)
     }
 
     /// Sends a request for a grant above, before its turn in the queue.

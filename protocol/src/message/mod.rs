@@ -148,7 +148,8 @@ pub enum Answer {
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Encode, Decode)]
 #[allow(missing_docs, reason = "each variant's text covers its fields")]
 pub enum ToDirectory {
-    /// Opens the connection and asks for a lease. `generation` counts the client's connections.
+    /// Opens the connection and asks for a lease. `generation` counts the client's connections, and
+    /// `hears_cutoff` says that it knows [`ToClient::CutOff`].
     #[n(0)]
     Hello {
         #[n(0)]
@@ -159,6 +160,8 @@ pub enum ToDirectory {
         client: ClientId,
         #[n(3)]
         generation: u64,
+        #[cbor(n(4), default)]
+        hears_cutoff: bool,
     },
     /// The only message of its connection, which ends with the answer.
     #[n(1)]
@@ -290,6 +293,10 @@ pub enum ToClient {
     /// Something for one view.
     #[n(5)]
     View(#[n(0)] ViewId, #[n(1)] ToView),
+    /// The relay cannot reach the root, for this reason, or with `None` that it can again. It may come
+    /// before the welcome.
+    #[n(6)]
+    CutOff(#[n(0)] Option<Error>),
 }
 
 /// From the directory to a view.

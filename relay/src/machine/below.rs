@@ -16,7 +16,9 @@ impl Relay {
             Some(DirectoryEffect::Send(connection, message)) => {
                 if matches!(message, ToClient::Closed(_)) {
                     self.connections.remove(&connection);
+                    self.cutoff.forget(connection);
                 }
+                self.cutoff.note_reply(connection, &message);
                 self.effects.push_back(Effect::Send(connection, message));
             }
             Some(DirectoryEffect::Store(id, job)) => self.do_job(view, id, job),

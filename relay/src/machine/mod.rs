@@ -6,6 +6,7 @@
 
 mod above;
 mod below;
+mod cutoff;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
@@ -16,6 +17,7 @@ use flecc_directory::machine::{ConnectionId, DirectoryManager, JobId};
 use flecc_protocol::message::{Access, ClientId, FromView, ToClient, ToDirectory, ViewId};
 use flecc_protocol::{Address, ComponentSpec, Error, ErrorKind, Name, PropertySet, Rights, Time, Walk};
 
+use self::cutoff::Cutoff;
 use crate::RelaySettings;
 
 /// The name of a relay's view at the directory above.
@@ -85,6 +87,7 @@ pub struct Relay {
     /// The directory, once its terms are known, with its settings.
     below: Option<(DirectoryManager, Settings)>,
     connections: BTreeMap<ConnectionId, Connection>,
+    cutoff: Cutoff,
     calls: BTreeMap<CallId, Purpose>,
     /// The call that stands for each loan.
     loans: BTreeMap<JobId, CallId>,
@@ -109,6 +112,7 @@ impl Relay {
             view: None,
             below: None,
             connections: BTreeMap::new(),
+            cutoff: Cutoff::default(),
             calls: BTreeMap::new(),
             loans: BTreeMap::new(),
             reclaims: BTreeSet::new(),
@@ -128,13 +132,20 @@ impl Relay {
     pub fn handle_message(&mut self, connection: ConnectionId, message: ToDirectory, now: Time) {
         self.step(now, |this| match (this.connections.get_mut(&connection), message) {
             (Some(Connection::Served), message) => this.serve(connection, message),
-            (Some(Connection::Early(_, hello @ None)), message @ ToDirectory::Hello { .. }) => {
+            (
+                Some(Connection::Early(_, hello @ None)),
+                message @ ToDirectory::Hello { generation, hears_cutoff, .. },
+            ) => {
                 *hello = Some(message);
-                this.admit(connection);
+                if this.greet(connection, generation, hears_cutoff) {
+                    this.admit(connection);
+                }
             }
-            (None, message @ ToDirectory::Hello { .. }) => {
+            (None, message @ ToDirectory::Hello { generation, hears_cutoff, .. }) => {
                 this.connections.insert(connection, Connection::Early(None, Some(message)));
-                this.admit(connection);
+                if this.greet(connection, generation, hears_cutoff) {
+                    this.admit(connection);
+                }
             }
             (Some(Connection::Early(..)), _) => {
                 this.close(connection, Error::new(ErrorKind::Protocol, "the connection has not been welcomed"));
@@ -183,7 +194,8 @@ impl Relay {
 
     /// When [`handle_timeout`](Self::handle_timeout) is next due.
     pub fn next_deadline(&self) -> Option<Time> {
-        self.directory().and_then(DirectoryManager::next_deadline).into_iter().chain(self.above.next_deadline()).min()
+        let below = self.directory().and_then(DirectoryManager::next_deadline);
+        [below, self.above.next_deadline(), self.cutoff_deadline()].into_iter().flatten().min()
     }
 
     /// The machine that serves the clients, once the directory above has been reached.
@@ -219,7 +231,12 @@ impl Relay {
 
     /// Passes everything between the two machines, until neither has more to say.
     fn settle(&mut self) {
-        while self.hear_above() || self.hear_below() || self.finish_reclaim() || self.finish_drain() {}
+        while self.hear_above()
+            || self.hear_below()
+            || self.finish_reclaim()
+            || self.finish_drain()
+            || self.watch_cutoff()
+        {}
     }
 
     /// With no directory, or one that is drained and so serves its queue no more, nobody holds anything.
@@ -276,11 +293,13 @@ impl Relay {
             let error = Error::new(ErrorKind::Overloaded, "pushes arrive faster than the relay can pass them on");
             return self.close(connection, error);
         }
+        self.cutoff.note_request(connection, &message);
         self.with_directory(|directory, now| directory.handle_message(connection, message, now));
     }
 
     fn forget(&mut self, connection: ConnectionId) {
         self.connections.remove(&connection);
+        self.cutoff.forget(connection);
         self.with_directory(|directory, now| directory.handle_disconnect(connection, now));
     }
 
@@ -298,6 +317,7 @@ impl Relay {
             self.above.abort(view, call, self.now);
         }
         for connection in std::mem::take(&mut self.connections).into_keys() {
+            self.cutoff.forget(connection);
             self.effects.push_back(Effect::Send(connection, ToClient::Closed(reason.clone())));
         }
     }

@@ -84,6 +84,7 @@ properties! {
         ReleaseRode DowngradeRode RideCrossedRecall RideBroken Evicted ChangeEvicted OverCapacity Prefetched PassedOver
         Lent LentOn RecallPassedDown RelayEvicted RenewalHeldBack AgedAnswer CommitRelayed CallRelayed RepeatRelayed
         RepeatAfterDeletion ResentToHolder GatheredThrough GatherCutShort RelayReconnected RelayRestarted RelayDrained
+        ToldOfCutoff LeftCutOffRelay
 }
 
 impl Exploration {

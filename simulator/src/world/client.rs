@@ -107,7 +107,15 @@ impl Client {
         if let (ToClient::View(view, message), true) = (&message, is_present) {
             around.oracle.view_receives(self.key(*view), message);
         }
+        let is_cut_off = is_present && matches!(message, ToClient::CutOff(Some(_)));
         self.step(around, |machine, now| machine.handle_message(generation, message, now));
+        around.oracle.journal.reach_if(is_cut_off, Milestone::ToldOfCutoff);
+        // The real connector first makes sure that the other server is healthy. No promise depends on that.
+        let [here, next] = [generation, generation + 1].map(|own| around.setup.server_of(Peer::Client(self.host), own));
+        if is_cut_off && here != next {
+            around.oracle.journal.reach(Milestone::LeftCutOffRelay);
+            self.disconnect(id, around);
+        }
     }
 
     pub fn disconnect(&mut self, id: ConnectionId, around: &mut Surroundings<'_>) {

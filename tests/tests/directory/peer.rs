@@ -47,7 +47,13 @@ pub struct Peer {
 }
 
 pub fn hello(component: &str, client: ClientId) -> ToDirectory {
-    ToDirectory::Hello { protocol: PROTOCOL_VERSION, component: component.into(), client, generation: 1 }
+    ToDirectory::Hello {
+        protocol: PROTOCOL_VERSION,
+        component: component.into(),
+        client,
+        generation: 1,
+        hears_cutoff: false,
+    }
 }
 
 impl Peer {

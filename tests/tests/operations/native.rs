@@ -61,7 +61,13 @@ impl Peer {
 
     fn hello(site: &Guarded, token: &str, generation: u64) -> Result<Self, Error> {
         let (mut peer, component) = (Self::connect(site, token)?, "airline".into());
-        let hello = ToDirectory::Hello { protocol: PROTOCOL_VERSION, component, client: SHARED_ID, generation };
+        let hello = ToDirectory::Hello {
+            protocol: PROTOCOL_VERSION,
+            component,
+            client: SHARED_ID,
+            generation,
+            hears_cutoff: false,
+        };
         let ToClient::Welcome { epoch, .. } = peer.exchange(hello)? else { panic!("no welcome") };
         peer.epoch = epoch;
         peer.send(ToDirectory::Resume);

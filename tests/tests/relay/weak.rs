@@ -85,8 +85,9 @@ fn a_cut_off_relay_serves_weak_reads_within_their_bounds_and_nothing_else_until_
     assert_eq!([1, 2, 3].map(|key| lenient.get(&key).unwrap()), [Some(10), Some(20), None]);
     root.strong().insert(1, 11).unwrap();
     assert_eq!(lenient.get(&1).unwrap(), Some(10));
-    eventually("the strict bound has passed", || strict.get(&1).is_err());
-    for error in [strict.get(&1).unwrap_err(), strong.get(&1).unwrap_err(), strong.insert(2, 0).unwrap_err()] {
+    let (hasty_strict, hasty) = (strict.with_timeout(BRIEF), strong.with_timeout(BRIEF));
+    eventually("the strict bound has passed", || hasty_strict.get(&1).is_err());
+    for error in [hasty_strict.get(&1).unwrap_err(), hasty.get(&1).unwrap_err(), hasty.insert(2, 0).unwrap_err()] {
         assert_eq!(error.kind(), ErrorKind::Disconnected, "{error}");
     }
     lenient.insert(2, 21).unwrap();

@@ -58,8 +58,13 @@ fn directory(static_map: &[(usize, usize, usize)]) -> DirectoryManager {
     };
     let spec = static_map.iter().fold(spec(), declare);
     let mut directory = DirectoryManager::new(Settings::default(), spec, 1, &Roster::new(), Time::ZERO);
-    let hello =
-        ToDirectory::Hello { protocol: PROTOCOL_VERSION, component: BANK.into(), client: CLIENT, generation: 1 };
+    let hello = ToDirectory::Hello {
+        protocol: PROTOCOL_VERSION,
+        component: BANK.into(),
+        client: CLIENT,
+        generation: 1,
+        hears_cutoff: false,
+    };
     directory.handle_message(1, hello, Time::ZERO);
     directory
 }

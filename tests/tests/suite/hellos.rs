@@ -13,7 +13,7 @@ const READER: ClientId = ClientId([1; 16]);
 const WRITER: ClientId = ClientId([2; 16]);
 
 fn hello(client: ClientId, generation: u64) -> ToDirectory {
-    ToDirectory::Hello { protocol: PROTOCOL_VERSION, component: BANK.into(), client, generation }
+    ToDirectory::Hello { protocol: PROTOCOL_VERSION, component: BANK.into(), client, generation, hears_cutoff: false }
 }
 
 fn effects(machine: &mut DirectoryManager, connection: u64, message: ToDirectory) -> Vec<Effect> {

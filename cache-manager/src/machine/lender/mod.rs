@@ -19,9 +19,13 @@ use std::time::Duration;
 use flecc_protocol::message::{Access, Delta, Fetch, FromView, Outcome, Push, Terms, ToRelay, ViewId};
 use flecc_protocol::{AddressMap, Error, ErrorKind, PropertySet, Result, Time, Walk};
 
-use super::link::{Link, LinkEvent};
+use super::link::{LONGEST_BACKOFF, Link, LinkEvent};
 use super::view::View;
 use super::{CacheManager, CallId};
+
+/// For how many lease terms a pull that the copy cannot answer waits for a broken link. A takeover above
+/// needs two. A loan waits for as long as its client does, but a client cannot withdraw a pull.
+const PULL_PATIENCE_TERMS: u32 = 3;
 
 /// What a relay's view has to tell, besides the effects. Act on these first.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -58,7 +62,7 @@ pub(super) struct Lender {
     reads: BTreeMap<CallId, Fetch>,
     pulls: pulls::Pulls,
     pushes: pushes::Pushes,
-    /// Since the connection ended: until when requests wait for the next, and the token of the
+    /// Since the connection ended: until when pulls wait for the next, and the token of the
     /// reclaim that it must wait for.
     patient_until: Option<Time>,
     reclaiming_all: Option<u64>,
@@ -90,6 +94,16 @@ impl CacheManager {
         self.link.lease_end()
     }
 
+    /// Why the relay above cannot reach the root, if it has said so.
+    pub fn cutoff_above(&self) -> Option<&Error> {
+        self.link.cutoff.as_ref()
+    }
+
+    /// Why the last connection ended, or the last attempt at one failed.
+    pub fn last_failure(&self) -> Option<&Error> {
+        self.link.last_failure()
+    }
+
     /// Asks for a loan. The call completes when it is made, and [`abort`](Self::abort) ends it.
     pub fn lend(
         &mut self,
@@ -100,7 +114,7 @@ impl CacheManager {
         now: Time,
     ) -> CallId {
         self.call(view, now, |view, link, call| {
-            view.enter(link, call, access, Some(Arc::new(scope)), view.lender.patient_until.unwrap_or(Time::NEVER));
+            view.enter(link, call, access, Some(Arc::new(scope)), Time::NEVER);
             view.sections.waiting.entry(call).and_modify(|section| section.walk = walk);
         })
     }
@@ -191,7 +205,6 @@ impl View {
                     link.lendings.push_back(Lending::NewEpoch);
                 }
                 self.lender.patient_until = None;
-                self.sections.waiting.values_mut().for_each(|section| section.deadline = Time::NEVER);
                 // Notices were missed.
                 link.lendings.push_back(Lending::Changed(vec![((*self.config.properties).clone(), 1)]));
             }
@@ -203,9 +216,7 @@ impl View {
     fn lose_loans(&mut self, link: &mut Link) {
         let everything = (*self.config.properties).clone();
         self.note_release(link.now.min(link.former_lease_end), &everything);
-        let patient_until = link.now + link.term() / 2;
-        self.lender.patient_until = Some(patient_until);
-        self.sections.waiting.values_mut().for_each(|section| section.deadline = patient_until);
+        self.lender.patient_until = Some(link.now + link.term() * PULL_PATIENCE_TERMS + LONGEST_BACKOFF);
         self.sections.admitted.clear();
         self.lender.pulls.connection_lost();
         let token = self.next_request();

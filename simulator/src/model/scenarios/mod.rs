@@ -153,6 +153,8 @@ pub(super) fn small() -> Vec<Scenario> {
         relays::overtaken_push(),
         relays::chain_resend(),
         relays::fallback(),
+        relays::cutoff(),
+        relays::ride_out(),
     ]
 }
 

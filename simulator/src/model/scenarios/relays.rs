@@ -204,6 +204,33 @@ pub fn fallback() -> Scenario {
     }
 }
 
+/// The far link breaks at any point of a commit, and the client leaves for the root. The relay lives on,
+/// and sends its own copy of the push too.
+pub fn cutoff() -> Scenario {
+    Scenario {
+        name: "cutoff",
+        fallback: Some(Server::Root),
+        mishaps: vec![Mishap::BreakAbove(0)],
+        ticks: 2,
+        waking_relays: vec![0],
+        milestones: vec![LeftCutOffRelay, RelayReconnected],
+        ..relay_restart()
+    }
+}
+
+/// The far link stays broken for longer than the relay's grace, under a client that has no other server.
+/// Its read waits, and is served when the link is back.
+pub fn ride_out() -> Scenario {
+    Scenario {
+        name: "ride-out",
+        fallback: None,
+        opening: Vec::new(),
+        scripts: vec![(0, vec![read(X)])],
+        milestones: vec![ToldOfCutoff, RelayReconnected, Lent],
+        ..cutoff()
+    }
+}
+
 /// A commit through a relay and one at the root, under a fault on either side of the relay or of the root.
 pub fn relay_faults() -> Scenario {
     Scenario {

@@ -253,8 +253,8 @@ impl Machine for Client {
             Event::Message(_, ToClient::View(_, ToView::Recall { .. })) => "Recall",
             Event::Message(_, ToClient::View(_, ToView::Gather { .. })) => "Gather",
             Event::Message(_, ToClient::View(_, ToView::Notice { .. })) => "Notice",
-            // Only a relay's view is sent these, and the tables have none.
-            Event::Message(_, ToClient::View(_, ToView::Relay(_))) => PASSING,
+            // These come only to or from a relay, and the tables have none.
+            Event::Message(_, ToClient::View(_, ToView::Relay(_)) | ToClient::CutOff(_)) => PASSING,
             Event::Disconnect => "disconnect",
             Event::Time(_) => "time",
         })

@@ -45,7 +45,13 @@ fn register(views: u64, random: &mut fastrand::Rng) -> Registered {
     for (places, connection) in places.chunks(VIEWS_PER_CLIENT as usize).zip(1..) {
         let client = ClientId(random.u128(..).to_be_bytes());
         let mut send = |message| machine.handle_message(connection, message, Time::ZERO);
-        send(ToDirectory::Hello { protocol: PROTOCOL_VERSION, component: COMPONENT.into(), client, generation: 1 });
+        send(ToDirectory::Hello {
+            protocol: PROTOCOL_VERSION,
+            component: COMPONENT.into(),
+            client,
+            generation: 1,
+            hears_cutoff: false,
+        });
         send(ToDirectory::Resume);
         for (&place, view) in places.iter().zip(1..) {
             send(ToDirectory::View(view, FromView::Open { request: 1, registration: registration(place) }));

@@ -210,6 +210,7 @@ impl<T: Hooks> View<T> {
         fn write[R](section: impl FnOnce(&mut T) -> R) -> Result<R>;
         fn try_write[R, E: From<Error>](section: impl FnOnce(&mut T) -> Result<R, E>) -> Result<R, E>;
         fn call[R: DeserializeOwned](operation: &str, arguments: impl Serialize) -> Result<R>;
+        fn call_idempotent[R: DeserializeOwned](operation: &str, arguments: impl Serialize, idempotency_key: &str) -> Result<R>;
     }
 }
 
@@ -225,6 +226,12 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
         fn call[R: DeserializeOwned](operation: &str, key: impl Into<K>, arguments: impl Serialize) -> Result<R>;
         fn call_many[R: DeserializeOwned](
             operation: &str, keys: impl IntoIterator<Item = impl Into<K>>, arguments: impl Serialize
+        ) -> Result<R>;
+        fn call_idempotent[R: DeserializeOwned](
+            operation: &str, key: impl Into<K>, arguments: impl Serialize, idempotency_key: &str
+        ) -> Result<R>;
+        fn call_many_idempotent[R: DeserializeOwned](
+            operation: &str, keys: impl IntoIterator<Item = impl Into<K>>, arguments: impl Serialize, idempotency_key: &str
         ) -> Result<R>;
         fn remove[](key: impl Into<K>) -> Result<bool>;
         fn update[R](key: impl Into<K>, section: impl FnOnce(&mut Option<V>) -> R) -> Result<R>;

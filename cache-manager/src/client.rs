@@ -11,7 +11,7 @@ use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, Name, Pr
 use parking_lot::Mutex;
 
 use crate::driver::{Addresses, Call, Driver, Gate, RawView, Runtime, Tasks, WebSocket};
-use crate::machine::Config;
+use crate::machine::{Config, Tally};
 use crate::object::Inside;
 use crate::question::{self, Absence};
 use crate::{ClientBuilder, Map, MapKey, MapValue, Statistics, Variables, ViewBuilder};
@@ -132,10 +132,15 @@ impl Client {
     #[doc(hidden)]
     pub async fn close_views(&self, force: bool, deadline: Time) -> Result<()> {
         let views = self.drivers().into_iter().flat_map(|driver| driver.views());
-        let mut result = Ok(());
-        for closing in views.map(|view| view.close(force, deadline)).collect::<Vec<_>>() {
-            result = result.and(closing.await);
+        let close = |view: RawView| (view.status().is_ok_and(|status| status.pending > 0), view.close(force, deadline));
+        let mut tally = Tally::default();
+        for (had_changes, closing) in views.map(close).collect::<Vec<_>>() {
+            let closed = closing.await;
+            if had_changes || closed.is_err() {
+                tally.add(&closed);
+            }
         }
+        let result = tally.result();
         if force || result.is_ok() {
             self.shared.drivers.lock().closed = true;
             self.drivers().iter().for_each(|driver| driver.leave());

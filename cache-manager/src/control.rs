@@ -10,7 +10,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::driver::RawView;
-use crate::machine::Update;
+use crate::machine::{IN_FORCE, Update};
 use crate::object::{CatchUp, Inside};
 use crate::{Client, Commit, Event, Pulled, Rejection, Status, Triggers};
 
@@ -18,6 +18,9 @@ pub(crate) type Listener = Box<dyn FnMut(Event) + Send>;
 
 /// Synchronises a view, changes its settings and closes it. Every [`View`](crate::View) and
 /// [`Map`](crate::Map) dereferences to this.
+///
+/// A change of settings that fails has changed nothing, unless [its outcome is unknown](Error::is_outcome_unknown).
+/// Then pending changes may have been pushed, or the settings may be in force. It is safe to repeat.
 ///
 /// Dropping a view's last handle closes it in the background.
 #[derive(Clone)]
@@ -115,9 +118,10 @@ impl ViewControl {
         operation: &str,
         scope: PropertySet,
         arguments: impl Serialize,
+        idempotency_key: Option<&str>,
     ) -> Result<R> {
-        let invocation = Invocation { operation: operation.into(), scope, arguments: Value::encode(&arguments)? };
-        let result = self.raw().invoke(invocation, None, self.deadline()?).await?.result;
+        let invocation = Invocation::new(operation.into(), scope, Value::encode(&arguments)?);
+        let result = self.raw().call_operation(invocation, idempotency_key, self.deadline()?).await?;
         // Any other kind would promise that nothing was committed.
         result.decode().map_err(|cause| {
             let message = format!("operation {operation:?} was committed, but its result cannot be read: {cause}");
@@ -137,15 +141,20 @@ impl ViewControl {
     /// paper's `pushImage`.
     ///
     /// If a group is rejected, this returns the first such reason, and the group is rolled back and
-    /// [handed back](Self::take_rejections). After a timeout the view keeps the changes and goes on
-    /// trying: call `push` again, not the write.
+    /// [handed back](Self::take_rejections). The error is [partial](Error::is_partial) if other groups
+    /// were committed.
+    ///
+    /// If the wait ends first, even without a connection, [the outcome is unknown](Error::is_outcome_unknown):
+    /// the view keeps the changes and goes on trying. Call `push` again, and do not repeat the write.
     pub async fn push(&self) -> Result<()> {
         self.raw().push(self.deadline()?).await.map(drop)
     }
 
     async fn update(&self, update: Update) -> Result<()> {
         self.raw().update(update, self.deadline()?).await?;
-        self.open.object.catch_up(self.deadline()?)
+        self.deadline()
+            .and_then(|deadline| self.open.object.catch_up(deadline))
+            .map_err(|error| error.in_doubt(IN_FORCE))
     }
 
     /// Switches mode. Pending changes are pushed first, and any that are rejected are handed back.
@@ -183,8 +192,8 @@ impl ViewControl {
     /// Pushes what is pending, gives the grants back and ends the view. This is the paper's
     /// `killImage`. Closing twice is harmless.
     ///
-    /// If the push times out, the view stays open with its changes. If a group is rejected, the view
-    /// closes, this returns the reason, and the group is still handed back.
+    /// It fails as [`push`](Self::push) does. If the push times out, the view stays open with its changes,
+    /// and can be closed again. If a group is rejected, the view closes, and the group is still handed back.
     pub async fn close(&self) -> Result<()> {
         self.raw().close(false, self.deadline()?).await
     }

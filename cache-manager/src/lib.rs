@@ -33,6 +33,7 @@ mod hooks;
 pub mod machine;
 mod map;
 mod object;
+mod operations;
 mod question;
 mod report;
 mod view;

@@ -21,7 +21,32 @@ pub(crate) enum Absence {
 
 /// Asks until there is an answer or the default timeout is up. Silence is always a reason to ask again.
 pub(crate) async fn ask(connector: &dyn Connector, question: &Question, absence: Absence) -> Result<Answer> {
-    let (deadline, mut failures) = (Instant::now() + DEFAULT_TIMEOUT, 0);
+    let deadline = Instant::now() + DEFAULT_TIMEOUT;
+    let is_change = matches!(question, Question::Define(..));
+    // A connection that fails does not tell whether its question left. So a declaration waits until a probe
+    // has found a directory: until then, a failure is known to have changed nothing.
+    if is_change {
+        ask_until(connector, &Question::Probe, absence, deadline).await.0?;
+    }
+    let (answer, is_in_doubt) = ask_until(connector, question, absence, deadline).await;
+    answer.map_err(|error| if is_change && is_in_doubt { in_doubt(error) } else { error })
+}
+
+fn in_doubt(error: Error) -> Error {
+    if error.is_outcome_unknown() {
+        return error;
+    }
+    error.in_doubt("the declaration may have been stored, and is safe to repeat")
+}
+
+/// Also says whether the directory may have acted on an attempt without answering it.
+async fn ask_until(
+    connector: &dyn Connector,
+    question: &Question,
+    absence: Absence,
+    deadline: Instant,
+) -> (Result<Answer>, bool) {
+    let mut failures = 0;
     let mut cause = Error::new(ErrorKind::Timeout, "timed out waiting for the directory's answer");
     loop {
         cause = match ask_once(connector, question, deadline.min(Instant::now() + CONNECT_TIMEOUT)).await {
@@ -29,10 +54,10 @@ pub(crate) async fn ask(connector: &dyn Connector, question: &Question, absence:
             None => cause,
             Some(Err(error)) if error.kind() == ErrorKind::Disconnected && absence == Absence::IsOutwaited => error,
             Some(Err(error)) if error.is_outcome_unknown() => error,
-            Some(result) => return result,
+            Some(result) => return (result, failures > 0),
         };
         if deadline <= Instant::now() + backoff(failures) {
-            return Err(cause);
+            return (Err(cause), true);
         }
         sleep(backoff(failures)).await;
         failures += 1;
@@ -42,8 +67,9 @@ pub(crate) async fn ask(connector: &dyn Connector, question: &Question, absence:
 /// Asks on behalf of someone who repeats the question itself. A second attempt from here could come
 /// after that one's next question, and undo it.
 pub(crate) async fn pass_on(connector: &dyn Connector, question: &Question) -> Result<Answer> {
-    let silence = || Err(Error::new(ErrorKind::OutcomeUnknown, "timed out waiting for the directory's answer"));
-    ask_once(connector, question, Instant::now() + CONNECT_TIMEOUT).await.unwrap_or_else(silence)
+    let silence = || Err(Error::new(ErrorKind::Disconnected, "timed out waiting for the directory's answer"));
+    let answer = ask_once(connector, question, Instant::now() + CONNECT_TIMEOUT).await.unwrap_or_else(silence);
+    answer.map_err(|error| if error.kind() == ErrorKind::Disconnected { in_doubt(error) } else { error })
 }
 
 /// `None` if the directory is silent until `deadline`.

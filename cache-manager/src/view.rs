@@ -97,11 +97,33 @@ impl<T: Hooks> View<T> {
     /// committed all the same, so that error is of the kind that forbids a blind retry,
     /// [`OutcomeUnknown`](crate::ErrorKind::OutcomeUnknown). Dropping the future does not stop the call.
     pub async fn call<R: DeserializeOwned>(&self, operation: &str, arguments: impl Serialize) -> Result<R> {
-        let scope = match &self.scope {
-            Some(scope) => PropertySet::clone(scope),
-            None => PropertySet::clone(&self.status()?.properties),
-        };
-        self.invoke(operation, scope, arguments).await
+        self.invoke(operation, self.call_scope()?, arguments, None).await
+    }
+
+    /// [`call`](Self::call) with an *idempotency key*: a name of your own for this one call, such as an
+    /// order's number, of 1 to 1,024 bytes.
+    ///
+    /// The directory stores the outcome under the key. A repeat with the same operation, scope and
+    /// arguments gets that outcome and changes nothing, even from another process or after a restart.
+    /// So if [the outcome is unknown](Error::is_outcome_unknown), repeat the call. The same key with
+    /// anything else fails as [`InvalidInput`](crate::ErrorKind::InvalidInput).
+    ///
+    /// Keys belong to the client's token and the component, and last for the directory's `push_retention`.
+    /// A server that is too old for them fails the call as [`Incompatible`](crate::ErrorKind::Incompatible).
+    pub async fn call_idempotent<R: DeserializeOwned>(
+        &self,
+        operation: &str,
+        arguments: impl Serialize,
+        idempotency_key: &str,
+    ) -> Result<R> {
+        self.invoke(operation, self.call_scope()?, arguments, Some(idempotency_key)).await
+    }
+
+    fn call_scope(&self) -> Result<PropertySet> {
+        match &self.scope {
+            Some(scope) => Ok(PropertySet::clone(scope)),
+            None => Ok(PropertySet::clone(&self.status()?.properties)),
+        }
     }
 }
 

@@ -89,17 +89,18 @@ error_kinds! {
     Unauthorized = "unauthorized",
     /// The caller lacks the right.
     Forbidden = "forbidden",
-    /// The write may or may not have been committed.
+    /// The call may have taken effect, or may yet.
     OutcomeUnknown = "outcome_unknown",
     /// A kind that this version does not know.
     Other = "other",
 }
 
-/// Why a call failed. A write that fails was not committed, unless
-/// [`is_outcome_unknown`](Self::is_outcome_unknown) says otherwise.
+/// Why a call failed. A call that fails has changed nothing and never will, unless
+/// [`is_outcome_unknown`](Self::is_outcome_unknown) or [`is_partial`](Self::is_partial) says otherwise.
 #[derive(Clone)]
 pub struct Error {
     kind: ErrorKind,
+    is_partial: bool,
     message: Arc<str>,
     source: Option<Arc<dyn std::error::Error + Send + Sync>>,
 }
@@ -107,7 +108,7 @@ pub struct Error {
 impl Error {
     /// An error whose message names the cause.
     pub fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
-        Self { kind, message: message.to_string().into(), source: None }
+        Self { kind, is_partial: false, message: message.to_string().into(), source: None }
     }
 
     /// The cause, for programs.
@@ -118,12 +119,32 @@ impl Error {
     /// Whether nothing was committed and the same call may succeed later.
     pub fn is_retryable(&self) -> bool {
         use ErrorKind::{Conflict, Disconnected, LeaseLost, Overloaded, Storage, Timeout};
-        matches!(self.kind, Conflict | LeaseLost | Timeout | Disconnected | Overloaded | Storage)
+        !self.is_partial && matches!(self.kind, Conflict | LeaseLost | Timeout | Disconnected | Overloaded | Storage)
     }
 
     /// Whether the write may have been committed. Repeating it could apply it twice.
     pub fn is_outcome_unknown(&self) -> bool {
         self.kind == ErrorKind::OutcomeUnknown
+    }
+
+    /// Whether part of the call took effect. For a push or a close, some groups of changes were committed,
+    /// and the others are handed back as rejections: repeat only those. Such an error is never retryable.
+    pub fn is_partial(&self) -> bool {
+        self.is_partial
+    }
+
+    /// The same error, for a call of which a part took effect.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn partial(self) -> Self {
+        Self { is_partial: true, ..self }
+    }
+
+    /// The same cause, for a call that may have taken effect all the same. `effect` says how far.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn in_doubt(self, effect: &str) -> Self {
+        Self { kind: ErrorKind::OutcomeUnknown, message: format!("{self}; {effect}").into(), ..self }
     }
 }
 

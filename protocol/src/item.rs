@@ -5,7 +5,7 @@ use std::fmt;
 use minicbor::{Decode, Encode};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, Key, Name, Result, Value};
+use crate::{Comparison, Error, Key, Name, Result, Value};
 
 /// Where an item lives: its property and its key.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
@@ -143,6 +143,7 @@ fn bytes_of<'a>(address: &Address, values: impl Iterator<Item = &'a Value>) -> u
 pub struct Image {
     entries: Vec<(Address, Result<Option<Value>>)>,
     complete: bool,
+    exact: bool,
 }
 
 impl Image {
@@ -169,6 +170,21 @@ impl Image {
     /// Says that the image has every item in the scope, so that those left out are deleted.
     pub fn mark_complete(&mut self) {
         self.complete = true;
+    }
+
+    /// Makes any difference in a value's text a change, such as `2.50` in place of `2.5`, or the same
+    /// fields in another order. A map's writes always count in this way.
+    ///
+    /// Without this, a view's item has changed only if it means something else. Use it only if your
+    /// hook gives back an untouched item with the very text that it received, or leaves it out.
+    pub fn mark_exact(&mut self) {
+        self.exact = true;
+    }
+
+    /// How to tell whether an entry changes its item.
+    #[doc(hidden)]
+    pub fn comparison(&self) -> Comparison {
+        if self.exact { Comparison::Text } else { Comparison::Meaning }
     }
 
     #[doc(hidden)]

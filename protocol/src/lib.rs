@@ -8,6 +8,7 @@ mod address_map;
 mod domain;
 mod error;
 mod finite;
+mod idempotency;
 mod item;
 mod json;
 mod key;
@@ -52,9 +53,11 @@ pub use self::{
     address_map::AddressMap,
     domain::Bound,
     error::guard_hook,
+    idempotency::hash_of_parts,
     links::Walk,
     operation::Invocation,
     reentry::Inside,
     schema::Schema,
     time::{Time, milliseconds},
+    value::Comparison,
 };

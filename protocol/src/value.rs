@@ -18,6 +18,26 @@ use crate::{Error, ErrorKind, Result};
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Value(Arc<str>);
 
+/// When two values count as the same.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Comparison {
+    /// When they [mean the same](Value::same_json).
+    #[default]
+    Meaning,
+    /// Only when their texts are equal.
+    Text,
+}
+
+impl Comparison {
+    /// `None` is an absent item.
+    pub fn same(self, a: Option<&Value>, b: Option<&Value>) -> bool {
+        match self {
+            Self::Meaning => Value::same(a, b),
+            Self::Text => a == b,
+        }
+    }
+}
+
 impl Value {
     /// The JSON form of `value`. NaN and the infinities have none.
     pub fn encode<T: Serialize + ?Sized>(value: &T) -> Result<Self> {
@@ -73,13 +93,25 @@ impl Value {
         }
     }
 
+    /// The same value with the fields of every object sorted by name, and no spacing between the parts.
+    #[doc(hidden)]
+    pub fn sorted(&self) -> Self {
+        Self(sorted(self.0.trim(), 0).into())
+    }
+
     /// This object with the fields of `part` laid over it, if both are objects and `part` lacks some.
     pub(crate) fn with_fields_of(&self, part: &Self) -> Option<Self> {
         let mut fields: BTreeMap<String, &RawValue> = serde_json::from_str(&self.0).ok()?;
         let part: BTreeMap<String, &RawValue> = serde_json::from_str(&part.0).ok()?;
-        let given = part.len();
+        if fields.keys().all(|name| part.contains_key(name)) {
+            return None;
+        }
+        // Encoding sorts the fields, which must not pass for a change.
+        if part.iter().all(|(name, text)| fields.get(name).is_some_and(|own| own.get() == text.get())) {
+            return Some(self.clone());
+        }
         fields.extend(part);
-        (fields.len() > given).then(|| Self::encode(&fields).ok())?
+        Self::encode(&fields).ok()
     }
 
     /// Values from the wire are unchecked text until this has passed.
@@ -128,6 +160,22 @@ fn not_json(cause: serde_json::Error) -> Error {
 
 /// How deep a recursion over a value may go. Below it, different spelling counts as a difference.
 const RECURSION_DEPTH: usize = 256;
+
+fn sorted(text: &str, depth: usize) -> String {
+    let part = |part: &RawValue| sorted(part.get(), depth + 1);
+    let rewritten = match text.bytes().next() {
+        _ if depth > RECURSION_DEPTH => None,
+        Some(b'{') => serde_json::from_str::<BTreeMap<String, &RawValue>>(text).ok().map(|fields| {
+            let field = |(name, value)| format!("{}:{}", serde_json::Value::String(name), part(value));
+            format!("{{{}}}", fields.into_iter().map(field).collect::<Vec<_>>().join(","))
+        }),
+        Some(b'[') => serde_json::from_str::<Vec<&RawValue>>(text)
+            .ok()
+            .map(|elements| format!("[{}]", elements.into_iter().map(part).collect::<Vec<_>>().join(","))),
+        _ => None,
+    };
+    rewritten.unwrap_or_else(|| text.into())
+}
 
 /// Whether both texts parse as `T` and then pass `test`.
 fn both<'a, T: Deserialize<'a>>(a: &'a str, b: &'a str, test: impl FnOnce(T, T) -> bool) -> bool {

@@ -90,6 +90,7 @@ impl Invoke {
         };
         let arguments = Arguments { token: self.write.token, steps: self.scope.slots().map(step).collect() };
         Invocation {
+            key_text: None,
             operation: if arguments.steps.len() == 1 { "one" } else { "many" }.into(),
             scope: (*self.scope.property_set()).clone(),
             arguments: Value::encode(&arguments).expect("the arguments are JSON"),

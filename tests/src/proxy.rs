@@ -16,6 +16,15 @@ pub enum Direction {
     ToClient,
 }
 
+/// How the links break.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Break {
+    /// As by [`Proxy::stall_both`].
+    Silence,
+    /// As by [`Proxy::cut`].
+    Reset,
+}
+
 struct State {
     target: SocketAddr,
     refusing: bool,
@@ -26,6 +35,24 @@ struct State {
     /// Counts the cuts, so that a link can tell that it has been cut.
     cuts: u64,
     sockets: Vec<Arc<TcpStream>>,
+    /// How many more steps pass before the links break.
+    planned_break: Option<(usize, Break)>,
+}
+
+impl State {
+    fn cut(&mut self) {
+        self.refusing = true;
+        self.cuts += 1;
+        self.sockets.drain(..).for_each(|socket| _ = socket.shutdown(Shutdown::Both));
+    }
+
+    fn count_step(&mut self) {
+        match self.planned_break.take() {
+            Some((0, Break::Silence)) => self.stalled = [true; 2],
+            Some((0, Break::Reset)) => self.cut(),
+            planned => self.planned_break = planned.map(|(steps, how)| (steps - 1, how)),
+        }
+    }
 }
 
 struct Shared {
@@ -44,8 +71,9 @@ impl Proxy {
     pub fn start(target: SocketAddr) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").expect("no free port");
         let address = listener.local_addr().expect("the listener has no address");
-        let (stalled, holding) = Default::default();
-        let state = State { target, refusing: false, stopped: false, stalled, holding, cuts: 0, sockets: Vec::new() };
+        let (stalled, holding, sockets, planned_break) = Default::default();
+        let state =
+            State { target, refusing: false, stopped: false, stalled, holding, cuts: 0, sockets, planned_break };
         let shared = Arc::new(Shared { state: Mutex::new(state), changed: Condvar::new() });
         let own = shared.clone();
         thread::spawn(move || {
@@ -69,11 +97,13 @@ impl Proxy {
 
     /// Breaks every link, losing what a stall holds, and refuses new ones until [`resume`](Self::resume).
     pub fn cut(&self) {
-        self.change(|state| {
-            state.refusing = true;
-            state.cuts += 1;
-            state.sockets.drain(..).for_each(|socket| _ = socket.shutdown(Shutdown::Both));
-        });
+        self.change(State::cut);
+    }
+
+    /// Lets this many steps pass, and breaks the links at the next. A step is what one read brings, in either
+    /// direction: usually one message.
+    pub fn break_after(&self, steps: usize, how: Break) {
+        self.change(|state| state.planned_break = Some((steps, how)));
     }
 
     /// Holds back all that travels in one direction, even the end of a stream.
@@ -93,7 +123,7 @@ impl Proxy {
 
     /// Delivers what is held, and accepts links again.
     pub fn resume(&self) {
-        self.change(|state| (state.refusing, state.stalled) = (false, [false; 2]));
+        self.change(|state| (state.refusing, state.stalled, state.planned_break) = (false, [false; 2], None));
     }
 
     /// Sends later links to another server.
@@ -138,6 +168,9 @@ impl Shared {
         let mut buffer = vec![0; 64 << 10];
         loop {
             let length = from.read(&mut buffer).unwrap_or(0);
+            if length > 0 {
+                self.state.lock().count_step();
+            }
             if !self.await_passage(direction, cuts) || length == 0 || to.write_all(&buffer[..length]).is_err() {
                 return drop(to.shutdown(Shutdown::Write));
             }

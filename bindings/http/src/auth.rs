@@ -10,7 +10,7 @@ use actix_web::dev::Payload;
 use actix_web::http::{Method, header};
 use actix_web::{FromRequest, HttpMessage, HttpRequest, rt, web};
 use flecc_directory::{Directory, Principal, Restricted};
-use flecc_protocol::message::ClientId;
+use flecc_protocol::message::{ClientId, PushKey};
 use flecc_protocol::{Error, ErrorKind, Level, Result, Rights};
 use futures_util::future::Either;
 use serde::Deserialize;
@@ -103,6 +103,10 @@ impl Principal for Caller {
 
     fn own_id(&self, claimed: ClientId) -> ClientId {
         ClientId(short_hash(&[*b"flecc client id\0", self.identity.0, claimed.0].concat()))
+    }
+
+    fn key_name(&self, key: &[u8]) -> ClientId {
+        PushKey::name(self.name(), key)
     }
 }
 

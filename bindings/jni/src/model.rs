@@ -66,6 +66,9 @@ fn image(reader: &mut Reader) -> Result<Image> {
     if reader.read()? {
         image.mark_complete();
     }
+    if reader.read()? {
+        image.mark_exact();
+    }
     for _ in 0..reader.count()? {
         let address: Address = reader.read()?;
         if reader.read()? {
@@ -161,7 +164,7 @@ encode! {
     Value => |value| value.as_str(),
     Address => |address| (&address.property, &address.key),
     Item => |item| (&item.address, item.version, &item.value),
-    Error => |error| (error.kind().code(), error.to_string()),
+    Error => |error| (error.kind().code(), error.to_string(), error.is_partial()),
     Pulled => |pulled| (pulled.items, pulled.unanswered),
     Change => |change| (base_of(change), Item::new(change.address.clone(), 0, change.value.clone())),
     Rejection => |rejection| (&rejection.error, &rejection.changes),

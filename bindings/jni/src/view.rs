@@ -70,16 +70,16 @@ pub fn push(view: u64, arguments: &mut Reader) -> Result<Reply> {
     begin(raw(view)?.push(arguments.deadline()?))
 }
 
-/// [`RawView::invoke`], where no scope is the whole view.
+/// [`RawView::call_operation`], where no scope is the whole view.
 pub fn call(view: u64, arguments: &mut Reader) -> Result<Reply> {
     let (raw, operation) = (raw(view)?, arguments.read()?);
     let scope = match arguments.read()? {
         Some(scope) => scope,
         None => PropertySet::clone(&raw.status()?.properties),
     };
-    let invocation = Invocation { operation, scope, arguments: Value::parse(arguments.text()?)? };
-    let call = raw.invoke(invocation, None, arguments.deadline()?);
-    begin(async { Ok(call.await?.result) })
+    let invocation = Invocation::new(operation, scope, Value::parse(arguments.text()?)?);
+    let (key, deadline) = (arguments.read::<Option<String>>()?, arguments.deadline()?);
+    begin(async move { raw.call_operation(invocation, key.as_deref(), deadline).await })
 }
 
 pub fn update(view: u64, arguments: &mut Reader) -> Result<Reply> {

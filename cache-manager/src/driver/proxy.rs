@@ -81,7 +81,7 @@ impl RawView {
         }
     }
 
-    pub fn invoke(
+    pub(crate) fn invoke(
         &self,
         invocation: Invocation,
         key: Option<PushKey>,

@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use flecc_protocol::message::Resent;
-use flecc_protocol::{Address, Change, PropertySet, Time, Value, milliseconds};
+use flecc_protocol::{Address, Change, Comparison, PropertySet, Time, milliseconds};
 
 use super::{CallId, Scope};
 
@@ -85,6 +85,10 @@ impl Backlog {
         self.groups.first_key_value().is_none_or(|(first, _)| *first > group)
     }
 
+    pub fn first_unsent(&self) -> Option<GroupId> {
+        self.unsent.first().copied()
+    }
+
     pub fn last_unsent(&self) -> Option<GroupId> {
         self.unsent.last().copied()
     }
@@ -130,7 +134,12 @@ impl Backlog {
     }
 
     /// Adds one section's changes, and returns those that have cancelled an earlier one out.
-    pub fn add(&mut self, Fold { changes, groups, .. }: Fold, durable: Option<Durable>) -> Vec<Change> {
+    pub fn add(
+        &mut self,
+        Fold { changes, groups, .. }: Fold,
+        comparison: Comparison,
+        durable: Option<Durable>,
+    ) -> Vec<Change> {
         self.last_group += 1;
         let id = groups.first().copied().unwrap_or(self.last_group);
         let others: Vec<_> = groups.iter().skip(1).filter_map(|other| self.detach(*other)).collect();
@@ -153,7 +162,7 @@ impl Backlog {
             if let Some(own) = group.changes.get_mut(&change.address) {
                 group.bytes -= own.bytes();
                 own.value = change.value;
-                if Value::same(own.base.as_ref().map(|base| &base.value), own.value.as_ref()) {
+                if comparison.same(own.base.as_ref().map(|base| &base.value), own.value.as_ref()) {
                     self.unsent_items.remove(&change.address);
                     cancelled.extend(group.changes.remove(&change.address));
                 } else {

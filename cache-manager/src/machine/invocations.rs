@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 use flecc_protocol::message::{Access, FromView, Outcome, Push, PushKey, ViewId};
-use flecc_protocol::{Address, Error, ErrorKind, Invocation, Item, Result, Time, Value};
+use flecc_protocol::{Address, Error, ErrorKind, Invocation, Item, PropertySet, Result, Time, Value};
 
 use super::backlog::{Departure, GroupId};
 use super::link::Link;
@@ -44,6 +44,7 @@ struct Sent {
     /// The call and its deadline, until it is answered.
     caller: Option<(CallId, Time)>,
     departure: Departure,
+    is_resent: bool,
     /// The versions that other outcomes have given the view since the call left. After a break its own
     /// outcome may be the older, and the view's copy keeps no version for an item that was deleted.
     overtaken: BTreeMap<Address, u64>,
@@ -90,18 +91,36 @@ impl Invocations {
 }
 
 impl Sent {
-    fn message(&self, link: &Link, sequence: u64, is_resent: bool) -> FromView {
+    fn message(&self, link: &Link, sequence: u64) -> FromView {
         FromView::Push(Push {
             sequence,
             settled_below: link.settled_below(),
             fence: None,
-            resent: is_resent.then(|| self.departure.resent(link.now)),
+            resent: self.is_resent.then(|| self.departure.resent(link.now)),
             changes: Vec::new(),
             key: self.request.key,
             as_of: None,
             call: Some(self.request.invocation.clone()),
             relayed: None,
         })
+    }
+
+    /// What the directory's refusal means for a call that the application has given a key.
+    fn explain(&self, error: Error) -> Error {
+        if error == PushKey::forbidden() {
+            let message = "the server, or a relay on the way, is too old to take an idempotency key from this client";
+            let error = Error::new(ErrorKind::Incompatible, message);
+            return if self.is_resent {
+                error.in_doubt("the call may have run where it was first sent")
+            } else {
+                error
+            };
+        }
+        // Retrying would only fetch this same outcome again.
+        if self.request.invocation.key_text.is_some() && error.kind() == ErrorKind::Conflict {
+            return Error::new(ErrorKind::Rejected, format!("{error}; to try again, use another idempotency key"));
+        }
+        error
     }
 }
 
@@ -179,36 +198,52 @@ impl View {
             self.release(link, scope.clone(), false, None);
         }
         let (sequence, departure) = (link.number_push(), Departure { epoch: link.epoch, at: link.now });
-        let sent = Sent { request, caller: Some((call, deadline)), departure, overtaken: BTreeMap::new() };
-        link.send(self.id, sent.message(link, sequence, false));
+        let sent =
+            Sent { request, caller: Some((call, deadline)), departure, is_resent: false, overtaken: BTreeMap::new() };
+        link.send(self.id, sent.message(link, sequence));
         self.invocations.sent.insert(sequence, sent);
     }
 
     /// A call that nobody waits for is not sent again: it has run by now, or never will.
     pub fn resend_invocations(&mut self, link: &mut Link) {
         self.invocations.drop_abandoned(link);
-        for (sequence, sent) in &self.invocations.sent {
-            link.send(self.id, sent.message(link, *sequence, true));
+        for (sequence, sent) in &mut self.invocations.sent {
+            sent.is_resent = true;
+            link.send(self.id, sent.message(link, *sequence));
         }
     }
 
     pub fn invoked(&mut self, link: &mut Link, sequence: u64, outcome: Outcome) {
-        let Some(Sent { request, caller, overtaken, .. }) = self.invocations.sent.remove(&sequence) else { return };
+        let Some(sent) = self.invocations.sent.remove(&sequence) else { return };
         link.settle_push(sequence);
-        self.invocations.bytes -= request.invocation.bytes();
+        self.invocations.bytes -= sent.request.invocation.bytes();
         let reply = match outcome {
-            Outcome::Committed { altered: items, result, .. } => {
-                self.learn_effects(&items, &overtaken);
+            Outcome::Committed { altered: items, result, repeated, .. } => {
+                if repeated && sent.request.key.is_some() {
+                    self.fetch_again(&items);
+                } else {
+                    self.learn_effects(&items, &sent.overtaken);
+                }
                 let no_result = || Error::new(ErrorKind::OutcomeUnknown, "the directory's answer has no result").into();
                 result.map_or_else(no_result, |result| Answer::Returned(Returned { result, items }))
             }
             Outcome::Failed { error, .. } => {
                 self.pulls.wanted |= error.is_outcome_unknown() && !self.is_strong();
-                self.switches.refusal.clone().filter(|_| error.kind() == ErrorKind::Closed).unwrap_or(error).into()
+                let refusal = self.switches.refusal.clone().filter(|_| error.kind() == ErrorKind::Closed);
+                refusal.unwrap_or_else(|| sent.explain(error)).into()
             }
         };
-        if let Some((call, _)) = caller {
+        if let Some((call, _)) = sent.caller {
             answer(link, call, reply);
+        }
+    }
+
+    /// The record under a key may be of any age, so its items could be older or newer than the view's.
+    fn fetch_again(&mut self, items: &[Item]) {
+        if !self.is_proxy() {
+            let own = items.iter().map(|item| &item.address).filter(|address| self.config.properties.has(address));
+            self.replica.doubt(&PropertySet::of_addresses(own));
+            self.pulls.wanted |= !self.is_strong();
         }
     }
 

@@ -39,6 +39,7 @@ mod scope;
 mod sections;
 mod stripes;
 mod switch;
+mod tally;
 mod triggers;
 mod view;
 
@@ -57,7 +58,9 @@ pub use self::replica::Merge;
 pub use self::scope::Scope;
 pub use self::sections::{Ending, Start};
 pub use self::stripes::{STRIPES, Stripes};
+pub(crate) use self::switch::IN_FORCE;
 use self::switch::Target;
+pub(crate) use self::tally::Tally;
 use self::view::View;
 pub use crate::config::{Config, Update};
 use crate::{Event, Pulled, Rejection, Status, Variables};
@@ -334,7 +337,14 @@ impl CacheManager {
 
     /// Takes the view's rejections.
     pub fn take_rejections(&mut self, view: ViewId, now: Time) -> Vec<Rejection> {
-        self.with_view(view, now, |view, _| view.events.take_rejections()).unwrap_or_default()
+        let take = |view: &mut View, _: &mut Link| {
+            let rejections = view.events.take_rejections();
+            if !rejections.is_empty() {
+                view.pushes.forget_unreported();
+            }
+            rejections
+        };
+        self.with_view(view, now, take).unwrap_or_default()
     }
 
     /// Whether a read of `scope` that holds the object's read lock may go ahead now, without

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use flecc_protocol::message::{FromView, Outcome, Push, Resent};
-use flecc_protocol::{Error, ErrorKind, PropertySet, Time};
+use flecc_protocol::{Error, ErrorKind, PropertySet, Result, Time};
 
 use super::backlog::{Departure, Group, GroupId};
 use super::link::Link;
 use super::view::View;
-use super::{CallId, Effect, Reply};
+use super::{CallId, Effect, Reply, Tally};
 use crate::{Event, Rejection, TriggerKind};
 
 /// The most groups that a view has in flight, durable commits aside.
@@ -21,8 +21,7 @@ pub(super) const GATHERS: usize = 4096;
 struct PushCall {
     through: GroupId,
     deadline: Time,
-    /// The first failure among its groups.
-    failure: Option<Error>,
+    tally: Tally,
 }
 
 #[derive(Clone, Debug, Default, Hash)]
@@ -32,6 +31,9 @@ pub(super) struct Pushes {
     /// Groups up to this one were made under a lease that has ended, or under none.
     leftovers: GroupId,
     calls: BTreeMap<CallId, PushCall>,
+    /// The outcomes of the groups up to this one, since a caller was told that they are unknown. The next
+    /// push or close reports them, unless the application has written more or taken the rejections.
+    unreported: Option<(GroupId, Tally)>,
     /// The last group that each open gather waits for.
     gathers: BTreeMap<u64, GroupId>,
 }
@@ -40,21 +42,15 @@ impl Pushes {
     pub fn next_deadline(&self) -> Option<Time> {
         self.calls.values().map(|call| call.deadline).min()
     }
+
+    pub fn forget_unreported(&mut self) {
+        self.unreported = None;
+    }
 }
 
 fn message(link: &Link, sequence: u64, group: &Group, resent: Option<Resent>) -> FromView {
     let (fence, changes) = (group.durable.map(|durable| durable.lease), group.changes.values().cloned().collect());
-    FromView::Push(Push {
-        sequence,
-        settled_below: link.settled_below(),
-        fence,
-        resent,
-        changes,
-        key: None,
-        as_of: None,
-        call: None,
-        relayed: None,
-    })
+    FromView::Push(Push { sequence, settled_below: link.settled_below(), fence, resent, changes, ..Push::default() })
 }
 
 impl View {
@@ -85,7 +81,28 @@ impl View {
 
     pub fn push(&mut self, link: &Link, call: CallId, deadline: Time) {
         self.flush(link);
-        self.pushes.calls.insert(call, PushCall { through: self.pushes.flushed, deadline, failure: None });
+        let tally = self.take_unreported();
+        self.pushes.calls.insert(call, PushCall { through: self.pushes.flushed, deadline, tally });
+    }
+
+    /// A caller has stopped waiting for the view's changes, and knows nothing of `tally` or of the rest.
+    pub fn leave_unreported(&mut self, tally: Tally) {
+        let mut earlier = self.take_unreported();
+        earlier.join(tally);
+        self.pushes.unreported = Some((self.replica.backlog.last_group(), earlier));
+    }
+
+    pub fn take_unreported(&mut self) -> Tally {
+        let unreported = self.pushes.unreported.take();
+        unreported.filter(|(through, _)| *through == self.replica.backlog.last_group()).unwrap_or_default().1
+    }
+
+    /// Tells everyone who waits for this group how it ended.
+    fn count_outcome(&mut self, group: GroupId, outcome: &Result<()>) {
+        let calls = self.pushes.calls.values_mut().map(|call| (call.through, &mut call.tally));
+        let unreported = self.pushes.unreported.as_mut().map(|(through, tally)| (*through, tally));
+        calls.chain(unreported).filter(|(through, _)| group <= *through).for_each(|(_, tally)| tally.add(outcome));
+        self.switches.count_outcome(outcome);
     }
 
     pub fn gather(&mut self, link: &Link, gather: u64) {
@@ -125,10 +142,10 @@ impl View {
     /// Answers the callers and the gathers whose groups all have their outcome.
     pub fn finish_pushes(&mut self, link: &mut Link) {
         let backlog = &self.replica.backlog;
-        for (call, PushCall { failure, .. }) in
+        for (call, PushCall { tally, .. }) in
             self.pushes.calls.extract_if(.., |_, call| backlog.is_settled_through(call.through))
         {
-            link.complete(call, failure.map_or(Ok(Reply::default()), Err));
+            link.complete(call, tally.result().map(|()| Reply::default()));
         }
         for (gather, _) in self.pushes.gathers.extract_if(.., |_, through| backlog.is_settled_through(*through)) {
             link.send(self.id, FromView::Gathered { gather, unanswered: 0 });
@@ -140,6 +157,7 @@ impl View {
         link.settle_push(sequence);
         match outcome {
             Outcome::Committed { version, altered, .. } => {
+                self.count_outcome(id, &Ok(()));
                 if let Some(call) = self.take_committer(&group) {
                     link.complete(call, Ok(Reply::default()));
                 }
@@ -155,10 +173,7 @@ impl View {
                     self.replica.doubt(&PropertySet::of_addresses(group.changes.keys()));
                     self.pulls.wanted |= !self.is_strong();
                 }
-                for call in self.pushes.calls.values_mut().filter(|call| id <= call.through) {
-                    call.failure.get_or_insert_with(|| error.clone());
-                }
-                self.switches.note_failure(&error);
+                self.count_outcome(id, &Err(error.clone()));
                 let followers = self.replica.backlog.take_followers(&group);
                 let groups: Vec<_> = std::iter::once(group).chain(followers).collect();
                 current.iter().for_each(|item| self.invocations.note_version(&item.address, item.version));
@@ -193,30 +208,33 @@ impl View {
 
     /// Hands every group back, as the view ends.
     pub fn give_up_pushes(&mut self, link: &mut Link, if_sent: &Error, if_unsent: &Error) {
-        for (call, _) in std::mem::take(&mut self.pushes.calls) {
-            link.complete(call, Err(if self.replica.backlog.in_flight() > 0 { if_sent } else { if_unsent }.clone()));
-        }
         for sequence in self.replica.backlog.sent().map(|(sequence, ..)| sequence).collect::<Vec<_>>() {
             link.settle_push(sequence);
-            if let Some((_, group)) = self.replica.backlog.take_sent(sequence) {
+            if let Some((id, group)) = self.replica.backlog.take_sent(sequence) {
+                self.count_outcome(id, &Err(if_sent.clone()));
                 self.hand_back(link, group, if_sent);
             }
+        }
+        if let Some(first) = self.replica.backlog.first_unsent() {
+            self.count_outcome(first, &Err(if_unsent.clone()));
         }
         for group in self.replica.backlog.take_all_unsent() {
             self.hand_back(link, group, if_unsent);
         }
+        self.finish_pushes(link);
     }
 
-    /// The error for a wait on pushes that ran out. Their changes stay, and are still to be sent.
-    pub fn push_timed_out(&self, link: &Link) -> Error {
-        let cause = link.timed_out("pushing");
-        let kind = if self.replica.backlog.in_flight() > 0 { ErrorKind::OutcomeUnknown } else { cause.kind() };
-        Error::new(kind, format!("{cause}; the view keeps the changes and goes on trying"))
+    /// The error for a wait on pushes that ran out. Even changes that have not left yet will be sent
+    /// once there is a connection, so the caller must not make them again.
+    pub fn push_timed_out(&mut self, link: &Link, so_far: Tally) -> Error {
+        self.leave_unreported(so_far);
+        link.timed_out("pushing").in_doubt("the view keeps the changes and goes on trying, so do not make them again")
     }
 
-    pub fn fail_pushes(&mut self, link: &mut Link, cutoff: Time, reason: Option<&Error>) {
-        for (call, _) in self.pushes.calls.extract_if(.., |_, call| call.deadline <= cutoff).collect::<Vec<_>>() {
-            link.complete(call, Err(reason.cloned().unwrap_or_else(|| self.push_timed_out(link))));
+    pub fn fail_pushes(&mut self, link: &mut Link, cutoff: Time) {
+        for (call, late) in self.pushes.calls.extract_if(.., |_, call| call.deadline <= cutoff).collect::<Vec<_>>() {
+            let error = self.push_timed_out(link, late.tally);
+            link.complete(call, Err(error));
         }
     }
 }

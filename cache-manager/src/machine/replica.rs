@@ -7,7 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use flecc_protocol::message::{Delta, Fetch};
 use flecc_protocol::{
-    Address, AddressMap, Change, Error, ErrorKind, Image, Item, PropertySet, Result, Schema, Value, Versioned,
+    Address, AddressMap, Change, Comparison, Error, ErrorKind, Image, Item, PropertySet, Result, Schema, Value,
+    Versioned,
 };
 
 use super::backlog::{Backlog, Durable, Fold, Group};
@@ -342,7 +343,7 @@ impl Replica {
         scope: &PropertySet,
         schema: &Schema,
     ) -> Result<Edits> {
-        let mut values = Vec::new();
+        let (mut values, comparison) = (Vec::new(), image.comparison());
         if image.is_complete() {
             values.extend(self.addresses_in(extracted).map(|address| (address.clone(), None)));
         }
@@ -361,13 +362,13 @@ impl Replica {
         let mut edits = Edits::default();
         for (address, given) in values {
             let base = self.in_object(&address);
-            if Value::same(value_of(base.as_ref()), given.as_ref()) {
+            if comparison.same(value_of(base.as_ref()), given.as_ref()) {
                 continue;
             }
             let value = schema.written(&address.property, value_of(base.as_ref()), given.clone());
             if value != given {
                 edits.partial.push(address.clone());
-                if Value::same(value_of(base.as_ref()), value.as_ref()) {
+                if comparison.same(value_of(base.as_ref()), value.as_ref()) {
                     continue;
                 }
             }
@@ -413,13 +414,13 @@ impl Replica {
     }
 
     /// Records a section's changes, which the object already has.
-    pub fn write(&mut self, fold: Fold, durable: Option<Durable>) {
+    pub fn write(&mut self, fold: Fold, comparison: Comparison, durable: Option<Durable>) {
         for Change { address, .. } in &fold.changes {
             self.behind.remove(address);
             self.take_up_room(address);
         }
         // A change that cancelled out may uncover a newer value.
-        for Change { address, value, .. } in self.backlog.add(fold, durable) {
+        for Change { address, value, .. } in self.backlog.add(fold, comparison, durable) {
             self.object_has(address, value.map(|value| Versioned { version: 0, value }), false);
         }
     }

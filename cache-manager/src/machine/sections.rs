@@ -5,13 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use flecc_protocol::message::{Access, RequestId};
-use flecc_protocol::{Change, Error, ErrorKind, Image, PropertySet, Result, Time, Walk};
+use flecc_protocol::{Change, Comparison, Error, ErrorKind, Image, PropertySet, Result, Time, Walk};
 
 use super::backlog::Durable;
 use super::link::Link;
 use super::replica::Edits;
 use super::view::{Phase, View};
-use super::{CallId, Merge, Reply, closed};
+use super::{CallId, Merge, Reply, Tally, closed};
 use crate::{Commit, TriggerKind, Variables};
 
 /// What [`start`](super::CacheManager::start) tells the caller to do.
@@ -185,9 +185,10 @@ impl View {
 
     /// Adds the section's changes to the backlog, and says whether its caller must wait for them.
     fn record(&mut self, link: &mut Link, call: CallId, section: &Admitted, image: Image) -> Result<Option<Durable>> {
+        let comparison = image.comparison();
         let Edits { changes, partial } =
             self.replica.changes(image, self.extracted(&section.scope), &section.scope, &link.schema)?;
-        let durable = if changes.is_empty() { None } else { self.write(link, call, section, changes)? };
+        let durable = if changes.is_empty() { None } else { self.write(link, call, section, changes, comparison)? };
         self.replica.complete_later(partial);
         Ok(durable)
     }
@@ -198,6 +199,7 @@ impl View {
         call: CallId,
         section: &Admitted,
         changes: Vec<Change>,
+        comparison: Comparison,
     ) -> Result<Option<Durable>> {
         if section.lease.is_some() && section.lease != link.lease() {
             return Err(Error::new(ErrorKind::LeaseLost, "the lease ended while the section ran"));
@@ -209,7 +211,7 @@ impl View {
         limits.check_request("the group of changes, with the unpushed ones that it joins,", bytes)?;
         let durable =
             section.lease.filter(|_| self.config.commit == Commit::Durable).map(|lease| Durable { call, lease });
-        self.replica.write(fold, durable);
+        self.replica.write(fold, comparison, durable);
         // A group that keeps growing leaves while it still fits in a push.
         if durable.is_some() || bytes > limits.request_bytes / 2 {
             self.flush(link);
@@ -227,7 +229,9 @@ impl View {
             self.roll_back(&section);
         }
         // Should a commit in flight be rejected, it now goes back as an event.
-        self.sections.committing.remove(&call);
+        if self.sections.committing.remove(&call).is_some() {
+            self.leave_unreported(Tally::default());
+        }
         if self.sections.waiting.remove(&call).is_some() {
             self.cancel_idle_requests(link);
         }
@@ -242,7 +246,9 @@ impl View {
         if !late.is_empty() {
             self.cancel_idle_requests(link);
         }
-        for (call, _) in self.sections.committing.extract_if(.., |_, deadline| *deadline <= cutoff) {
+        for (call, _) in self.sections.committing.extract_if(.., |_, deadline| *deadline <= cutoff).collect::<Vec<_>>()
+        {
+            self.leave_unreported(Tally::default());
             let cause = link.timed_out("waiting for the acknowledgement");
             link.complete(
                 call,

@@ -8,7 +8,7 @@ use flecc_protocol::{Error, ErrorKind, PropertySet, Result, Time};
 use super::link::Link;
 use super::triggers::Compiled;
 use super::view::{Phase, View};
-use super::{CallId, Config, Reply, Stripes, Update, closed};
+use super::{CallId, Config, Reply, Stripes, Tally, Update, closed};
 use crate::Commit;
 
 #[derive(Clone, Debug, Hash)]
@@ -68,9 +68,14 @@ struct Switch {
     deadline: Time,
     target: Target,
     stage: Stage,
-    /// The first failure among the groups that were pushed meanwhile.
-    failure: Option<Error>,
+    /// The outcomes of the groups that were pushed meanwhile.
+    tally: Tally,
+    /// Whether it has had pending changes sent, which nothing takes back.
+    has_pushed: bool,
 }
+
+/// Ends the error of a change of settings that fails after it has taken effect.
+pub(crate) const IN_FORCE: &str = "the new settings are in force all the same";
 
 #[derive(Clone, Debug, Default, Hash)]
 pub(super) struct Switches {
@@ -104,10 +109,8 @@ impl Switches {
         matches!(self.stage(), Some(Stage::Loading(_)))
     }
 
-    pub fn note_failure(&mut self, error: &Error) {
-        for switch in &mut self.queue {
-            switch.failure.get_or_insert_with(|| error.clone());
-        }
+    pub fn count_outcome(&mut self, outcome: &Result<()>) {
+        self.queue.iter_mut().for_each(|switch| switch.tally.add(outcome));
     }
 
     pub fn next_deadline(&self) -> Option<Time> {
@@ -117,7 +120,15 @@ impl Switches {
 
 impl View {
     pub fn switch(&mut self, call: CallId, target: Target, deadline: Time) {
-        self.switches.queue.push_back(Switch { call, deadline, target, stage: Stage::Queued, failure: None });
+        let tally = if matches!(target, Target::Close { .. }) { self.take_unreported() } else { Tally::default() };
+        self.switches.queue.push_back(Switch {
+            call,
+            deadline,
+            target,
+            stage: Stage::Queued,
+            tally,
+            has_pushed: false,
+        });
     }
 
     /// Tells the directory of the settings in force.
@@ -156,13 +167,16 @@ impl View {
                     Some(plan) => self.apply(link, plan, false),
                     None => {
                         // The failure is the closer's alone. Other calls are told that the view has closed.
-                        link.complete(switch.call, switch.failure.clone().map_or(Ok(Reply::default()), Err));
+                        link.complete(switch.call, switch.tally.result().map(|()| Reply::default()));
                         self.switches.queue.pop_front();
                         self.finish(link, &closed());
                     }
                 }
             }
-            (Stage::Draining(plan), _) if self.must_push_before(plan.as_ref()) && self.has_unflushed() => {
+            (Stage::Draining(plan), _)
+                if self.must_push_before(plan.as_ref()) && (self.has_unflushed() || !switch.has_pushed) =>
+            {
+                self.switches.queue[0].has_pushed = true;
                 self.flush(link)
             }
             (Stage::Registering(plan, None), _) if link.is_up() => {
@@ -298,9 +312,14 @@ impl View {
     }
 
     fn conclude(&mut self, link: &mut Link, switch: &Switch, result: Result<()>) {
-        if let (Err(error), Target::Open | Target::Close { force: true }) = (&result, &switch.target) {
-            self.finish(link, error);
-        }
+        let result = match (result, &switch.target, &switch.stage) {
+            (Err(error), Target::Open, _) => {
+                self.finish(link, &error);
+                Err(error)
+            }
+            (Err(error), Target::Update(_), Stage::Loading(_)) => Err(error.in_doubt(IN_FORCE)),
+            (result, ..) => result,
+        };
         link.complete(switch.call, result.map(|()| Reply::default()));
     }
 
@@ -328,19 +347,43 @@ impl View {
     }
 
     pub fn fail_switches(&mut self, link: &mut Link, cutoff: Time, reason: Option<&Error>) {
+        let is_forced =
+            |switch: &Switch| switch.deadline <= cutoff && matches!(switch.target, Target::Close { force: true });
+        if reason.is_none() && self.switches.queue.iter().any(is_forced) {
+            let waiting = if self.replica.backlog.is_empty() { "waiting to close the view" } else { "pushing" };
+            // This comes back here with a reason, once every group is counted.
+            return self.finish(link, &link.timed_out(waiting));
+        }
         while let Some(index) = self.switches.queue.iter().position(|switch| switch.deadline <= cutoff)
             && let Some(switch) = self.switches.queue.remove(index)
         {
-            let error = reason.cloned().unwrap_or_else(|| match (&switch.target, &switch.stage) {
-                (Target::Open, _) => link.timed_out("opening the view"),
-                (_, Stage::Draining(_)) if !self.replica.backlog.is_empty() => self.push_timed_out(link),
-                (_, Stage::Loading(_)) => link.timed_out("fetching items; the new settings are in force all the same"),
-                _ => link.timed_out("waiting to change the view, which stays as it was"),
-            });
+            let error = match reason {
+                Some(reason) if switch.has_pushed || matches!(switch.target, Target::Close { .. }) => {
+                    switch.tally.ended_by(reason)
+                }
+                Some(reason) => reason.clone(),
+                None => self.switch_timed_out(link, &switch),
+            };
             if self.phase == Phase::Open && matches!(switch.stage, Stage::Registering(_, Some(_))) {
                 self.register(link);
             }
             self.conclude(link, &switch, Err(error));
+        }
+    }
+
+    fn switch_timed_out(&mut self, link: &Link, switch: &Switch) -> Error {
+        let unchanged = link.timed_out("waiting to change the view, which stays as it was");
+        match (&switch.target, &switch.stage) {
+            (Target::Open, _) => link.timed_out("opening the view"),
+            (_, Stage::Loading(_)) => link.timed_out("fetching items"),
+            (Target::Close { .. }, _) if switch.has_pushed || !self.replica.backlog.is_empty() => {
+                self.push_timed_out(link, switch.tally.clone())
+            }
+            _ if switch.has_pushed => {
+                self.leave_unreported(switch.tally.clone());
+                unchanged.in_doubt("it goes on pushing its pending changes, so do not make them again")
+            }
+            _ => unchanged,
         }
     }
 }

@@ -299,7 +299,7 @@ impl View {
     fn fail_calls(&mut self, link: &mut Link, cutoff: Time, reason: Option<&Error>) {
         self.fail_sections(link, cutoff, reason);
         self.fail_pulls(link, cutoff, reason);
-        self.fail_pushes(link, cutoff, reason);
+        self.fail_pushes(link, cutoff);
         self.fail_invocations(link, cutoff, reason);
         self.fail_proxy_calls(link, cutoff, reason);
         self.fail_switches(link, cutoff, reason);

@@ -93,6 +93,7 @@ impl<K: MapKey, V: MapValue> Entries<K, V> {
 
 impl<K: MapKey, V: MapValue> Hooks for Entries<K, V> {
     fn extract(&self, _: &PropertySet, image: &mut Image) -> Result<(), HookError> {
+        image.mark_exact();
         for key in &self.written {
             match self.by_key.get(key) {
                 Some(Entry { value: Ok(value), key, .. }) => image.put(&self.property, key, value),

@@ -25,6 +25,9 @@ use crate::{View, ViewControl};
 /// Each method is one section over the keys that it names, so in strong mode it is atomic and
 /// takes a grant on those keys alone. Values are kept decoded: a read parses nothing. Closures
 /// follow the rules of a [`View`]'s sections.
+///
+/// A value that is written is a change whenever its JSON text differs from the stored text, even if only in
+/// the order of its fields. So prefer a `BTreeMap` to a `HashMap` inside a value.
 pub struct Map<K, V> {
     view: View<Entries<K, V>>,
     property: Name,
@@ -193,7 +196,18 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
         key: impl Into<K>,
         arguments: impl Serialize,
     ) -> Result<R> {
-        self.invoke(operation, PropertySet::item(&self.property, key.into()), arguments).await
+        self.invoke(operation, PropertySet::item(&self.property, key.into()), arguments, None).await
+    }
+
+    /// [`call`](Self::call) with an idempotency key, which makes it safe to repeat. See [`View::call_idempotent`].
+    pub async fn call_idempotent<R: DeserializeOwned>(
+        &self,
+        operation: &str,
+        key: impl Into<K>,
+        arguments: impl Serialize,
+        idempotency_key: &str,
+    ) -> Result<R> {
+        self.call_many_idempotent(operation, [key], arguments, idempotency_key).await
     }
 
     /// Calls one of the component's operations on several entries. See [`View::call`].
@@ -203,8 +217,20 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
         keys: impl IntoIterator<Item = impl Into<K>>,
         arguments: impl Serialize,
     ) -> Result<R> {
-        let scope = PropertySet::of(&self.property, Domain::values(keys.into_iter().map(Into::<K>::into)));
-        self.invoke(operation, scope, arguments).await
+        let keys: Vec<K> = keys.into_iter().map(Into::into).collect();
+        self.invoke(operation, self.scope(&keys), arguments, None).await
+    }
+
+    /// [`call_many`](Self::call_many) with an idempotency key. See [`View::call_idempotent`].
+    pub async fn call_many_idempotent<R: DeserializeOwned>(
+        &self,
+        operation: &str,
+        keys: impl IntoIterator<Item = impl Into<K>>,
+        arguments: impl Serialize,
+        idempotency_key: &str,
+    ) -> Result<R> {
+        let keys: Vec<K> = keys.into_iter().map(Into::into).collect();
+        self.invoke(operation, self.scope(&keys), arguments, Some(idempotency_key)).await
     }
 
     fn scope(&self, keys: &[K]) -> PropertySet {

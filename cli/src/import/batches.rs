@@ -27,6 +27,7 @@ struct Window {
 
 impl Hooks for Window {
     fn extract(&self, _: &PropertySet, image: &mut Image) -> std::result::Result<(), HookError> {
+        image.mark_exact();
         self.values.iter().for_each(|(key, value)| image.put_value(&self.property, key, value.clone()));
         Ok(())
     }
@@ -89,7 +90,13 @@ impl<'a> Committer<'a> {
             let earlier = batch.iter().map(|record| window.values.insert(record.key.clone(), record.value.clone()));
             earlier.flatten().count()
         };
-        match view.set_properties(PropertySet::of(&self.target.property, keys)).and_then(|()| view.write(write)) {
+        // Whatever became of the view's properties, no row of this batch has been sent yet.
+        let unsent = |error: flecc::Error| match error.is_outcome_unknown() {
+            true => flecc::Error::new(ErrorKind::Disconnected, error),
+            false => error,
+        };
+        let covered = view.set_properties(PropertySet::of(&self.target.property, keys)).map_err(unsent);
+        match covered.and_then(|()| view.write(write)) {
             Ok(replaced) => {
                 self.committed += batch.len() as u64;
                 self.replaced += replaced as u64;

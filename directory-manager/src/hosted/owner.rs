@@ -82,7 +82,8 @@ impl<C: Component> Owner<C> {
     /// Views learn of what it changes in the scope, and of nothing outside it. Needs no runtime.
     ///
     /// After a timeout, or if the future is dropped in time, the section never runs. One that
-    /// fails or panics gives [`ErrorKind::Hook`] and is not undone: views see what it left.
+    /// fails or panics gives a [partial](Error::is_partial) [`ErrorKind::Hook`] and is not undone: views see
+    /// what it left.
     /// From a hook or another section, the call fails at once with [`ErrorKind::Reentrant`].
     pub async fn update<T: Send + 'static>(
         &self,
@@ -94,7 +95,8 @@ impl<C: Component> Owner<C> {
         let (alive, ended) = oneshot::channel();
         let token = self.sections.add(Box::new(move |component| {
             drop(alive);
-            let _ = reply.send(component.and_then(|own| guard_hook("owner's section", || section(own))));
+            let run = |own| guard_hook("owner's section", || section(own));
+            let _ = reply.send(component.and_then(|own| run(own).map_err(Error::partial)));
         }))?;
         let _withdrawal = Withdrawal { owner: self, token };
         let sections = self.sections.clone();

@@ -36,6 +36,9 @@ pub(crate) struct Hosted<C> {
     /// The version of every item that is not in `versions`.
     origin: u64,
     versions: BTreeMap<Address, u64>,
+    /// The items whose latest versions are only new spellings from the owner's sections, each with the
+    /// version at which it last changed otherwise.
+    respelt: BTreeMap<Address, u64>,
     records: Records,
     outcomes: MemoryStorage,
     roster: DiskStorage,
@@ -60,6 +63,7 @@ impl<C: Component> Hosted<C> {
             history: History::new(head, BTreeMap::new(), settings.retained_deletions),
             origin: head.version,
             versions: BTreeMap::new(),
+            respelt: BTreeMap::new(),
             records: Records::new(BTreeMap::new(), head.epoch, settings.push_retention),
             outcomes: MemoryStorage::default(),
             roster,
@@ -99,6 +103,7 @@ impl<C: Component> Hosted<C> {
         let items = changed.iter().map(|address| (address, values.contains_key(address)));
         let version = self.history.commit(items, &mut BTreeMap::new());
         for address in changed {
+            self.respelt.remove(address);
             match values.contains_key(address) {
                 true => self.versions.insert(address.clone(), version),
                 false => self.versions.remove(address),
@@ -112,6 +117,7 @@ impl<C: Component> Hosted<C> {
         let Head { epoch, version, .. } = self.history.head();
         self.origin = version + 1;
         self.versions.clear();
+        self.respelt.clear();
         let head = Head { epoch, version: self.origin, floor: self.origin };
         self.history = History::new(head, BTreeMap::new(), self.retained_deletions);
     }
@@ -178,7 +184,7 @@ impl<C: Component> Hosted<C> {
 
     fn committed(&self, push: &Push, version: u64, values: &Values) -> Outcome {
         let as_pushed = |item: &Item, change: &Change| {
-            Value::same(item.value.as_ref(), change.value.as_ref()) && (item.value.is_none() || item.version == version)
+            item.value == change.value && (item.value.is_none() || item.version == version)
         };
         let items = self.items(push, values).into_iter().zip(&push.changes);
         let altered = items.filter(|(item, change)| !as_pushed(item, change)).map(|(item, _)| item).collect();
@@ -210,7 +216,9 @@ impl<C: Component> Hosted<C> {
         let items = push.changes.iter().map(|change| {
             let Change { address, base, value, .. } = change;
             let current = self.current(address, before);
-            let stale = check_change(change, current.as_ref(), push, &self.history, &self.schema.limits)?;
+            let seen =
+                base.as_ref().filter(|base| self.respelt.get(address).is_some_and(|since| base.version >= *since));
+            let stale = check_change(change, seen.or(current.as_ref()), push, &self.history, &self.schema.limits)?;
             Ok(MergeItem {
                 stale,
                 base: self.history.item(address, base.clone().or_else(|| current.clone().filter(|_| !stale))),
@@ -269,11 +277,16 @@ impl<C: Component> Hosted<C> {
             }
         };
         let all: BTreeSet<_> = before.keys().chain(after.keys()).collect();
-        let differs = |address: &&Address| !Value::same(before.get(*address), after.get(*address));
-        let changed: Vec<_> = all.into_iter().filter(differs).cloned().collect();
+        let changed: Vec<_> = all.into_iter().filter(|item| before.get(*item) != after.get(*item)).cloned().collect();
+        // A new spelling may be meant, or be an accident of the extract hook, such as a hash table's order.
+        // So views fetch it, but it makes no push stale.
+        let respelt = changed.iter().filter(|address| Value::same(before.get(*address), after.get(*address)));
+        let since = |address| *self.respelt.get(address).or(self.versions.get(address)).unwrap_or(&self.origin);
+        let respelt: Vec<_> = respelt.map(|address| (address.clone(), since(address))).collect();
         if !changed.is_empty() {
             self.journal(&changed, &after);
         }
+        self.respelt.extend(respelt);
         changed
     }
 

@@ -150,6 +150,10 @@ impl DirectoryManager {
         if let Err(error) = self.check_author(origin, &push) {
             return self.tell(origin, ToView::Outcome { sequence: push.sequence, outcome: Outcome::failed(error) });
         }
+        // Were a relay to pass the text on, the key would be named again, for the relay's own token.
+        if let Some(call) = &mut push.call {
+            call.key_text = None;
+        }
         let refusal = push.relayed.as_mut().and_then(|relayed| relayed.refusal.take());
         // A want of rights comes first, since that alone leaves no record in the store.
         let allowed = self.check_level(origin.connection, Level::Write).and(refusal.map_or(Ok(()), Err));

@@ -3,7 +3,7 @@
 //! Pulls, grants and pushes must lie within their view's properties, so confining the registration
 //! confines them all.
 
-use flecc_protocol::message::{Outcome, Push, Registration, Standing};
+use flecc_protocol::message::{Outcome, Push, PushKey, Registration, Standing};
 use flecc_protocol::{Error, ErrorKind, Level, Name, PropertySet, Result, Rights, Schema};
 
 use super::{ConnectionId, DirectoryManager, Origin};
@@ -67,7 +67,7 @@ impl DirectoryManager {
     }
 
     /// A key or an author reaches records whoever made them, so only relays and the server's own
-    /// connections may give one.
+    /// connections may give one. A key that has its text is safe too: the connection has named it for its token.
     pub(super) fn check_author(&self, origin: Origin, push: &Push) -> Result<()> {
         let is_relay =
             || self.views.get(origin.view).is_some_and(|view| view.is_relay() && view.connection == origin.connection);
@@ -75,8 +75,9 @@ impl DirectoryManager {
             let kind = if push.resent.is_some() { ErrorKind::OutcomeUnknown } else { ErrorKind::Forbidden };
             return Err(Error::new(kind, "the push was passed on by a view that is not open as a relay"));
         }
-        match push.key.is_some() && self.rights.contains_key(&origin.connection) && !is_relay() {
-            true => Err(Error::new(ErrorKind::Forbidden, "a push on this connection cannot have a key")),
+        let has_text = push.call.as_ref().is_some_and(|call| call.key_text.is_some());
+        match push.key.is_some() && !has_text && self.rights.contains_key(&origin.connection) && !is_relay() {
+            true => Err(PushKey::forbidden()),
             false => Ok(()),
         }
     }

@@ -111,7 +111,10 @@ impl Connection {
         }
     }
 
-    fn pass(&self, messages: Vec<ToDirectory>, by: fn(&Mailbox, Input)) {
+    fn pass(&self, mut messages: Vec<ToDirectory>, by: fn(&Mailbox, Input)) {
+        if let Some(principal) = &self.principal {
+            principal::name_keys(&**principal, &mut messages);
+        }
         let mut state = self.state.lock();
         match &*state {
             _ if messages.is_empty() => {}

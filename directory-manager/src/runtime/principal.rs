@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use flecc_protocol::message::{ClientId, Question, ToClient, ToDirectory};
+use flecc_protocol::message::{ClientId, FromView, Push, Question, ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
 use flecc_protocol::{Level, Result, Rights};
 
@@ -16,6 +16,10 @@ pub trait Principal: Send + Sync + 'static {
     /// The id under which the directory knows a client of this principal. Leases and push records go
     /// by it, so it must be stable, and no other principal may be able to arrive at it.
     fn own_id(&self, claimed: ClientId) -> ClientId;
+
+    /// The name under which the outcome of an idempotency key of this principal is recorded. It too must
+    /// be stable, and out of every other principal's reach.
+    fn key_name(&self, key: &[u8]) -> ClientId;
 }
 
 /// A directory as one principal may use it.
@@ -28,6 +32,17 @@ pub struct Restricted {
 impl Connector for Restricted {
     fn connect(&self, replies: Arc<dyn Sink<ToClient>>) -> Arc<dyn Sink<ToDirectory>> {
         self.directory.connect_as(Some(self.principal.clone()), replies)
+    }
+}
+
+/// Puts the principal's own name on every idempotency key that comes with its text, whatever name was claimed.
+pub(super) fn name_keys(principal: &dyn Principal, messages: &mut [ToDirectory]) {
+    for message in messages {
+        if let ToDirectory::View(_, FromView::Push(Push { key: Some(key), call: Some(call), .. })) = message
+            && let Some(text) = &call.key_text
+        {
+            key.name = principal.key_name(text.as_bytes());
+        }
     }
 }
 

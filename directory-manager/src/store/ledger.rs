@@ -55,7 +55,9 @@ impl<S: Storage> Ledger<S> {
         let stored = storage.head()?;
         let head = stored.unwrap_or(Head { epoch: fresh_epoch, version: 0, floor: 0 });
         if stored.is_none() {
-            storage.write(&Batch { head: Some(head), spec: Some(spec.clone()), ..Batch::default() })?;
+            storage
+                .write(&Batch { head: Some(head), spec: Some(spec.clone()), ..Batch::default() })
+                .map_err(declaration_in_doubt)?;
         }
         let history = History::new(head, storage.deletions()?, settings.retained_deletions);
         let records = Records::new(storage.pushers()?, head.epoch, settings.push_retention);
@@ -87,7 +89,8 @@ impl<S: Storage> Ledger<S> {
     /// Stores a declaration that has passed [`ComponentSpec::check`], if its scripts compile.
     pub fn redefine(&mut self, spec: &ComponentSpec) -> Result<()> {
         let policies = Policies::compile(spec, self.policies.limits())?;
-        self.write(&Batch { spec: Some(spec.clone()), ..Batch::default() })?;
+        self.check_poison()?;
+        self.write(&Batch { spec: Some(spec.clone()), ..Batch::default() }).map_err(declaration_in_doubt)?;
         self.policies = policies;
         Ok(())
     }
@@ -238,10 +241,8 @@ impl<S: Storage> Ledger<S> {
         let version = self.history.commit(items, &mut batch.deletions);
         batch.head = Some(self.history.head());
         let mut altered = Vec::new();
-        for (change, mut value) in push.changes.iter().zip(values) {
-            if Value::same(value.as_ref(), change.value.as_ref()) {
-                value.clone_from(&change.value);
-            } else {
+        for (change, value) in push.changes.iter().zip(values) {
+            if value != change.value {
                 altered.push(Item::new(change.address.clone(), version, value.clone()));
             }
             batch.items.insert(change.address.clone(), value.map(|value| Versioned { version, value }));
@@ -259,6 +260,11 @@ impl<S: Storage> Ledger<S> {
     fn current(&self, batch: &Batch, address: &Address) -> Result<Option<Versioned>> {
         batch.items.get(address).map_or_else(|| self.storage.get(address), |staged| Ok(staged.clone()))
     }
+}
+
+/// A write that reports a failure may have reached the disk all the same.
+fn declaration_in_doubt(cause: Error) -> Error {
+    cause.in_doubt("the declaration may have been stored, and is safe to repeat")
 }
 
 fn changed_by((_, job): &(JobId, Job)) -> impl Iterator<Item = &Address> {

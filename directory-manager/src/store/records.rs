@@ -105,7 +105,8 @@ impl Records {
         // Whoever may not write may not fill the store with records either.
         let is_forbidden = is_recorded && refusal.kind() == ErrorKind::Forbidden;
         // A record would use a key up. Of a lost lease, the relay that serves the caller makes sure itself.
-        let is_keyed = push.key.is_some() && push.resent.is_some() && push.relayed.is_some();
+        // A native client's call may come directly after it first went through a relay.
+        let is_keyed = push.key.is_some() && push.resent.is_some() && (push.relayed.is_some() || push.call.is_some());
         if is_forbidden || (is_keyed && refusal.kind() != ErrorKind::LeaseLost) {
             let message = format!("the push may yet be committed by the way that it first took, but now {refusal}");
             return Outcome::failed(Error::new(ErrorKind::OutcomeUnknown, message));

@@ -5,7 +5,8 @@ use std::fmt;
 use minicbor::{Decode, Encode};
 
 use super::{ClientId, Relayed};
-use crate::{Change, Error, ErrorKind, Invocation, Item, PropertySet, Value};
+pub use crate::idempotency::PushKey;
+use crate::{Change, Error, Invocation, Item, PropertySet, Value};
 
 /// The identity of a push, under which its outcome is recorded. Store its `Display` form, which is stable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
@@ -76,24 +77,6 @@ impl Push {
         let own = self.relayed.as_ref().map_or(PushId { client, sequence: self.sequence }, |relayed| relayed.author);
         // The greatest sequence is left free, to end a range with.
         self.key.map_or(own, |key| PushId { client: key.name, sequence: key.fingerprint >> 1 })
-    }
-}
-
-/// Names a push whoever sends it, so that any client can repeat it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Encode, Decode)]
-pub struct PushKey {
-    /// Stands in for a client that makes this one push.
-    #[n(0)]
-    pub name: ClientId,
-    /// A hash of the changes, which tells a repeat from another use of the name.
-    #[n(1)]
-    pub fingerprint: u64,
-}
-
-impl PushKey {
-    /// The error for a name that is on record with another fingerprint.
-    pub fn reused() -> Error {
-        Error::new(ErrorKind::InvalidInput, "the idempotency key has been used for other changes")
     }
 }
 

@@ -34,7 +34,7 @@ fn declared(guard: &str, effect: &str) -> Result<Ledger<MemoryStorage>, Error> {
 }
 
 pub fn call(sequence: u64, scope: PropertySet, arguments: &str) -> Push {
-    let invocation = Invocation { operation: "op".into(), scope, arguments: json(arguments) };
+    let invocation = Invocation::new("op".into(), scope, json(arguments));
     Push { call: Some(invocation.into()), ..push(sequence, []) }
 }
 

@@ -1,6 +1,6 @@
 //! The merge policies.
 
-use flecc_directory::{ComponentSpec, Error, ErrorKind, KeyType, MergePolicy, PropertySet, Value};
+use flecc_directory::{ComponentSpec, Error, ErrorKind, KeyType, MergePolicy, PropertySet};
 use flecc_protocol::message::{Outcome, Push};
 
 use crate::bench::{Bench, Memory};
@@ -21,8 +21,7 @@ fn merge(policy: MergePolicy, [base, current, incoming]: [Option<&str>; 3]) -> R
     let stored = bench.read(whole(PropertySet::of("n", ..))).unwrap().items.pop().and_then(|item| item.value);
     match outcome {
         Outcome::Committed { altered, version, .. } => {
-            let expected =
-                (!Value::same(stored.as_ref(), incoming.map(json).as_ref())).then(|| (version, stored.clone()));
+            let expected = (stored != incoming.map(json)).then(|| (version, stored.clone()));
             assert_eq!(
                 Vec::from_iter(altered.into_iter().map(|item| (item.version, item.value))),
                 Vec::from_iter(expected)

@@ -73,9 +73,11 @@ fn calls_fail_without_waiting_once_a_token_is_withdrawn_and_nothing_is_lost() {
     move_to(&stricter);
     eventually("the client notices", || !weak.status().unwrap().connected);
     weak.insert(1, 5).unwrap();
-    for error in [strong.get(&1).unwrap_err(), weak.pull().unwrap_err(), weak.push().unwrap_err()] {
+    for error in [strong.get(&1).unwrap_err(), weak.pull().unwrap_err()] {
         assert_eq!(error.kind(), ErrorKind::Unauthorized, "{error}");
     }
+    let kept = weak.push().unwrap_err();
+    assert!(kept.is_outcome_unknown() && kept.to_string().contains("does not know this token"), "{kept:?}");
 
     move_to(&site.server);
     eventually("the change is pushed", || weak.push().is_ok());

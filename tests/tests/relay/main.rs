@@ -6,6 +6,7 @@ mod command;
 mod copies;
 mod failures;
 mod http;
+mod idempotency;
 mod rights;
 mod strong;
 mod support;

@@ -210,8 +210,8 @@ fn a_view_works_while_disconnected_and_pushes_on_its_return() {
     await_connected(&view, false);
     (1..=100).for_each(|round| assert_eq!(view.update(1, increment).unwrap(), round));
     fails(view.with_timeout(BRIEF).pull(), ErrorKind::Disconnected, "pulling");
-    fails(view.with_timeout(BRIEF).push(), ErrorKind::Disconnected, "keeps the changes");
-    fails(view.with_timeout(BRIEF).close(), ErrorKind::Disconnected, "keeps the changes");
+    fails(view.with_timeout(BRIEF).push(), ErrorKind::OutcomeUnknown, "keeps the changes");
+    fails(view.with_timeout(BRIEF).close(), ErrorKind::OutcomeUnknown, "keeps the changes");
     assert_eq!((view.get(&1).unwrap(), pending(&view)), (Some(100), 100));
     proxy.resume();
     eventually("the push goes through by itself", || pending(&view) == 0);

@@ -3,7 +3,8 @@
 use actix_web::{HttpRequest, HttpResponse, web};
 use flecc::driver::Refusal;
 use flecc::machine::Returned;
-use flecc_protocol::message::PushKey;
+use flecc_directory::Principal;
+use flecc_protocol::message::ClientId;
 use flecc_protocol::{Error, ErrorKind, Invocation, Level, Name, PropertySet, Schema, Value};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -14,7 +15,7 @@ use super::groups::{idempotency_key, refusal_problem};
 use super::openapi::{AnyValue, PropertySetSchema};
 use super::shapes::{ItemJson, items_json};
 use super::shared_view::SHARED_VIEW_NAME;
-use super::{Host, Reply, ids};
+use super::{Host, Reply};
 use crate::auth::Caller;
 use crate::problem::Problem;
 
@@ -62,7 +63,7 @@ pub(super) struct ReturnedJson {
 }
 
 impl CallJson {
-    /// The call, if the caller may make it, and its key.
+    /// The call, if the caller may make it, and the name of its idempotency key.
     async fn permitted(
         self,
         host: &Host,
@@ -70,7 +71,7 @@ impl CallJson {
         request: &HttpRequest,
         (component, operation): (&Name, &Name),
         schema: &Schema,
-    ) -> Result<(Invocation, Option<PushKey>), Problem> {
+    ) -> Result<(Invocation, Option<ClientId>), Problem> {
         let Self { scope, arguments } = self;
         schema.check_set(&scope).map_err(|error| blame("scope", &error))?;
         let rights = caller.rights(component)?;
@@ -78,8 +79,8 @@ impl CallJson {
         // Whether the token's set fits the component. The directory itself holds a view to the static map.
         host.permit(rights, component, &SHARED_VIEW_NAME.into(), Default::default()).await?;
         let arguments = Value::parse(arguments.as_deref().map_or("null", RawValue::get))?;
-        let invocation = Invocation { operation: operation.clone(), scope, arguments };
-        let key = idempotency_key(request)?.map(|key| ids::call_key(caller, key, &invocation));
+        let invocation = Invocation::new(operation.clone(), scope, arguments);
+        let key = idempotency_key(request)?.map(|key| caller.key_name(key));
         Ok((invocation, key))
     }
 }
@@ -112,10 +113,10 @@ pub(super) async fn call(
     let view = host.shared_view(component, call.scope.iter().map(|(name, _)| name.as_str())).await?;
     let _place = host.waiting_places.take()?;
     let (invocation, key) = call.permitted(&host, &caller, &request, (component, operation), &view.schema()).await?;
-    respond(match view.raw.invoke(invocation.clone(), key, host.deadline()).await {
+    respond(match view.raw.call_for_http(invocation.clone(), key, host.deadline()).await {
         // A restore has taken away a property that the view covered.
         Err(error) if matches!(error.kind(), ErrorKind::UnknownProperty | ErrorKind::WrongKeyType) => {
-            host.refresh_shared_view(component).await?.raw.invoke(invocation, key, host.deadline()).await
+            host.refresh_shared_view(component).await?.raw.call_for_http(invocation, key, host.deadline()).await
         }
         outcome => outcome,
     })
@@ -143,5 +144,5 @@ pub(super) async fn call_as_view(
     let _place = host.waiting_places.take()?;
     let names = (&view.component, &path.operation);
     let (invocation, key) = call.permitted(&host, &caller, &request, names, &view.raw.schema()).await?;
-    respond(view.raw.invoke(invocation, key, host.deadline()).await)
+    respond(view.raw.call_for_http(invocation, key, host.deadline()).await)
 }

@@ -7,6 +7,7 @@ use actix_web::http::StatusCode;
 use actix_web::{HttpRequest, HttpResponse, web};
 use flecc::driver::Refusal;
 use flecc::machine::Under;
+use flecc_directory::Principal;
 use flecc_protocol::message::{Access, PushKey};
 use flecc_protocol::{Change, Error, ErrorKind, Item, Level, Name, PropertySet};
 use serde::{Deserialize, Serialize};
@@ -66,7 +67,7 @@ async fn read_group(
         let checked = schema.check_address(address).and_then(|()| rights.check_item(Level::Write, address));
         checked.map_err(|error| blame(format!("changes[{index}]"), &error))?;
     }
-    let key = idempotency_key(request)?.map(|key| ids::push_key(caller, key, &changes));
+    let key = idempotency_key(request)?.map(|key| PushKey::of_changes(caller.key_name(key), &changes));
     Ok(Group { changes, key })
 }
 

@@ -1,13 +1,11 @@
-//! The ids of views and sections, cursors as text, and the names of idempotent pushes.
+//! The ids of views and sections, and cursors as text.
 //!
 //! An id is 16 random bytes, a check and its component's name. It is the random part that keeps it
 //! from being guessed. The rest lets a server that has forgotten it, as after a restart, tell that it
 //! was this token's, and find the record of a repeated push.
 
 use flecc::machine::{Cursor, Pass};
-use flecc_protocol::message::{ClientId, PushKey};
-use flecc_protocol::{Address, Change, Invocation, Key, Name, wire};
-use ring::digest::{Context, SHA256};
+use flecc_protocol::{Address, Key, Name, hash_of_parts};
 
 use crate::auth::Caller;
 
@@ -20,19 +18,8 @@ pub(crate) enum Kind {
     Section,
 }
 
-/// The first bytes of a hash in which the borders between the parts count.
-fn hash<const BYTES: usize>(parts: impl IntoIterator<Item = impl AsRef<[u8]>>) -> [u8; BYTES] {
-    let mut context = Context::new(&SHA256);
-    for part in parts {
-        context.update(&(part.as_ref().len() as u64).to_be_bytes());
-        context.update(part.as_ref());
-    }
-    let digest = context.finish();
-    std::array::from_fn(|index| digest.as_ref()[index])
-}
-
 fn check(kind: Kind, caller: &Caller, random: &[u8], component: &[u8]) -> [u8; CHECK_BYTES] {
-    hash([&[kind as u8][..], &caller.identity().0, random, component])
+    hash_of_parts([&[kind as u8][..], &caller.identity().0, random, component])
 }
 
 pub(super) fn new(kind: Kind, caller: &Caller, component: &str) -> String {
@@ -46,25 +33,6 @@ pub(crate) fn component_of(kind: Kind, caller: &Caller, id: &str) -> Option<Name
     let (random, rest) = bytes.split_at_checked(RANDOM_BYTES)?;
     let (claimed, component) = rest.split_at_checked(CHECK_BYTES)?;
     str::from_utf8(component).ok().filter(|_| claimed == check(kind, caller, random, component)).map(Name::from)
-}
-
-/// Records are durable, so this must come out the same in every version.
-pub(super) fn push_key(caller: &Caller, key: &[u8], changes: &[Change]) -> PushKey {
-    let mut changes: Vec<_> = changes.iter().collect();
-    changes.sort_by_key(|change| &change.address);
-    keyed(caller, key, changes.into_iter().map(wire::to_bytes))
-}
-
-/// Like [`push_key`]. No change is encoded as the first part is, so a call is never taken for a push.
-pub(super) fn call_key(caller: &Caller, key: &[u8], invocation: &Invocation) -> PushKey {
-    keyed(caller, key, [b"call".to_vec(), wire::to_bytes(invocation)])
-}
-
-fn keyed(caller: &Caller, key: &[u8], content: impl IntoIterator<Item = Vec<u8>>) -> PushKey {
-    PushKey {
-        name: ClientId(hash([b"Idempotency-Key", &caller.identity().0[..], key])),
-        fingerprint: u64::from_be_bytes(hash(content)),
-    }
 }
 
 type CursorFields = (u64, u64, Option<u64>, Option<(u64, Name, Key)>);

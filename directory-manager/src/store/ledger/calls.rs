@@ -1,7 +1,7 @@
 //! Runs calls in the batch that is being staged, so that each sees those before it.
 
 use flecc_protocol::message::{Outcome, PushId};
-use flecc_protocol::{Change, Invocation, Item, PropertySet, Result, Value, Versioned};
+use flecc_protocol::{Change, Invocation, Item, PropertySet, Result, Versioned};
 
 use super::Ledger;
 use crate::machine::Done;
@@ -49,7 +49,7 @@ impl<S: Storage> Ledger<S> {
         }
         let current = change.base.as_ref().map(|base| &base.value);
         let value = self.policies.merge(&change, current, false)?;
-        Ok((!Value::same(current, value.as_ref())).then_some(Change::new(change.address, change.base, value)))
+        Ok((current != value.as_ref()).then_some(Change::new(change.address, change.base, value)))
     }
 
     fn found(&self, batch: &Batch, scope: &PropertySet) -> Result<Found> {

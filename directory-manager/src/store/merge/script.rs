@@ -30,9 +30,20 @@ impl Script {
             (true, None) => Ok(None),
             // A script that forgets its result must not delete the item.
             (true, Some(_)) => Err(named(failure("returned no value, which it may do only for a deletion"))),
-            (false, _) => write_value(&result, limits).map(Some).map_err(named),
+            (false, _) => Ok(Some(as_spelt(write_value(&result, limits).map_err(named)?, sides))),
         }
     }
+}
+
+/// A script sees neither the order of fields nor how a number is written. If it has chosen one side's
+/// value, that side's text is kept.
+fn as_spelt(result: Value, sides: Sides<'_>) -> Value {
+    [sides.incoming, sides.current]
+        .into_iter()
+        .flatten()
+        .find(|side| side.same_json(&result))
+        .cloned()
+        .unwrap_or(result)
 }
 
 fn named(error: Error) -> Error {

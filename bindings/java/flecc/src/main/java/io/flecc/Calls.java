@@ -8,6 +8,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import java.util.function.Function;
 import java.util.function.Supplier;
+import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -114,6 +115,11 @@ final class Calls {
 
     /** Waits for the directory's answer to a question. */
     static Reader awaitAnswer(Reader reply, long timeoutNanos) {
+        return awaitAnswer(reply, timeoutNanos, failure -> failure);
+    }
+
+    /** The same, where {@code abandoned} makes the exception for a question that goes on without its caller. */
+    static Reader awaitAnswer(Reader reply, long timeoutNanos, UnaryOperator<FleccException> abandoned) {
         if (!reply.isPending()) {
             return reply;
         }
@@ -124,9 +130,10 @@ final class Calls {
         }
         // Giving up a connection attempt waits for its thread to stop.
         Threads.execute(() -> giveUp(call));
-        throw Thread.currentThread().isInterrupted()
-                ? FleccException.interrupted("waiting for the directory's answer")
-                : FleccException.of(ErrorKind.TIMEOUT, "timed out waiting for the directory's answer");
+        throw abandoned.apply(
+                Thread.currentThread().isInterrupted()
+                        ? FleccException.interrupted("waiting for the directory's answer")
+                        : FleccException.of(ErrorKind.TIMEOUT, "timed out waiting for the directory's answer"));
     }
 
     /** Makes a call, and completes the future with {@code finish}'s result on a background thread. */

@@ -31,12 +31,28 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
     @Override
     public <R> R call(String operation, K key, @Nullable Object arguments, Class<R> result) {
         return Invocation.call(
-                this, operation, PropertySet.item(entries.property, entries.keyOf(key)), arguments, result);
+                this, operation, PropertySet.item(entries.property, entries.keyOf(key)), arguments, result, null);
+    }
+
+    @Override
+    public <R> R call(String operation, K key, @Nullable Object arguments, Class<R> result, String idempotencyKey) {
+        return callAll(operation, List.of(key), arguments, result, idempotencyKey);
     }
 
     @Override
     public <R> R callAll(String operation, Collection<? extends K> keys, @Nullable Object arguments, Class<R> result) {
-        return Invocation.call(this, operation, scopeOf(keys), arguments, result);
+        return Invocation.call(this, operation, scopeOf(keys), arguments, result, null);
+    }
+
+    @Override
+    public <R> R callAll(
+            String operation,
+            Collection<? extends K> keys,
+            @Nullable Object arguments,
+            Class<R> result,
+            String idempotencyKey) {
+        requireNonNull(idempotencyKey, "idempotencyKey");
+        return Invocation.call(this, operation, scopeOf(keys), arguments, result, idempotencyKey);
     }
 
     @Override

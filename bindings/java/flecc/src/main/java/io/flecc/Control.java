@@ -68,8 +68,17 @@ abstract class Control<T> implements ViewControl {
 
     private void update(Setting setting, Consumer<Writer> value) {
         Reader reply = begin(Operation.UPDATE, new Writer().choice(setting).with(value));
-        Calls.await(reply, () -> FleccException.interrupted("changing the view's settings, which goes on"));
-        replica.catchUp(timeoutNanos);
+        Calls.await(reply, OutcomeUnknownException::interrupted);
+        onceInForce(() -> replica.catchUp(timeoutNanos));
+    }
+
+    /** Runs a step that follows a change of settings, whose failure does not undo that. */
+    private static void onceInForce(Runnable step) {
+        try {
+            step.run();
+        } catch (NotCommittedException failure) {
+            throw OutcomeUnknownException.despite(failure, "the new settings are in force all the same");
+        }
     }
 
     @Override
@@ -93,9 +102,15 @@ abstract class Control<T> implements ViewControl {
         Inside.forbid();
         Replica.acquire(open.changingTriggers(), Deadline.after(timeoutNanos), "another change of triggers");
         try {
+            Variables earlier = replica.hooked.variables();
             bind(triggers, true);
-            update(Setting.TRIGGERS, triggers::write);
-            bind(triggers, false);
+            try {
+                update(Setting.TRIGGERS, triggers::write);
+            } catch (NotCommittedException refused) {
+                replica.hooked.restore(earlier);
+                throw refused;
+            }
+            onceInForce(() -> bind(triggers, false));
         } finally {
             open.changingTriggers().unlock();
         }

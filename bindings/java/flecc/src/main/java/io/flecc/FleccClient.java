@@ -63,7 +63,13 @@ public final class FleccClient implements AutoCloseable {
      * same properties removes a newer one's operations, of which only the directory's log warns.
      */
     public void define(String component, ComponentSpec spec) {
-        ask(Operation.CLIENT_DEFINE, new Writer().text(component).with(spec::write));
+        Inside.forbid();
+        Calls.awaitAnswer(
+                Operation.CLIENT_DEFINE.call(
+                        handle, new Writer().text(component).with(spec::write)),
+                timeoutNanos,
+                failure -> OutcomeUnknownException.despite(
+                        failure, "the declaration may be stored all the same, and is safe to repeat"));
     }
 
     /** Starts building a view of these items of a component. */
@@ -81,12 +87,9 @@ public final class FleccClient implements AutoCloseable {
 
     /** Asks the directory who conflicts with whom among a component's open views. */
     public ConflictMatrices conflicts(String component) {
-        return Reports.conflicts(ask(Operation.CLIENT_CONFLICTS, new Writer().text(component)));
-    }
-
-    private Reader ask(Operation question, Writer arguments) {
         Inside.forbid();
-        return Calls.awaitAnswer(question.call(handle, arguments), timeoutNanos);
+        Reader asked = Operation.CLIENT_CONFLICTS.call(handle, new Writer().text(component));
+        return Reports.conflicts(Calls.awaitAnswer(asked, timeoutNanos));
     }
 
     /** Returns the messages that this client's views have exchanged so far. */

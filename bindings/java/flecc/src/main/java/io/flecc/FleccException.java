@@ -31,10 +31,18 @@ public abstract sealed class FleccException extends RuntimeException
         return kind;
     }
 
-    /** Returns whether nothing was committed and the same call may succeed later. */
+    /**
+     * Returns whether a {@linkplain ViewControl#push push} or a close committed some groups of changes and not others.
+     * The others are {@linkplain ViewControl#takeRejections handed back}: repeat only those.
+     */
+    public boolean isPartial() {
+        return false;
+    }
+
+    /** Returns whether nothing was committed, or ever will be, and the same call may succeed later. */
     public boolean isRetryable() {
         return switch (kind) {
-            case CONFLICT, LEASE_LOST, TIMEOUT, DISCONNECTED, OVERLOADED, STORAGE -> true;
+            case CONFLICT, LEASE_LOST, TIMEOUT, DISCONNECTED, OVERLOADED, STORAGE -> !isPartial();
             default -> false;
         };
     }

@@ -16,6 +16,12 @@ import org.jspecify.annotations.Nullable;
  * and its removals write through, one section each. A {@linkplain ViewBuilder#capacity bounded} map answers for its
  * whole view too, so it loads every entry for such a section.
  *
+ * <p>{@code removeAll}, {@code retainAll} and {@code removeIf} on the keys, values or entries also take one section for
+ * each removal. If one fails after another has succeeded, they throw {@link OutcomeUnknownException}.
+ *
+ * <p>A value that is written is a change whenever its JSON text differs from the stored text, as {@code 2.50} does from
+ * {@code 2.5}, or a map whose entries are in another order.
+ *
  * <p><b>Values that a read returns are shared</b> by all readers of this map, so never change them: use immutable
  * types, or {@code compute}, whose function gets a private copy. What is put is copied.
  *
@@ -45,8 +51,23 @@ public interface FleccMap<K, V> extends ConcurrentMap<K, V>, ViewControl {
     /** Calls one of the component's operations on one entry, as {@link View#call} does. */
     <R> R call(String operation, K key, @Nullable Object arguments, Class<R> result);
 
+    /** Calls an operation on one entry {@linkplain View#call(String, Object, Class, String) with an idempotency key}. */
+    default <R> R call(String operation, K key, @Nullable Object arguments, Class<R> result, String idempotencyKey) {
+        throw new UnsupportedOperationException(getClass().getName() + " takes no idempotency key");
+    }
+
     /** Calls one of the component's operations on several entries, as {@link View#call} does. */
     <R> R callAll(String operation, Collection<? extends K> keys, @Nullable Object arguments, Class<R> result);
+
+    /** Calls an operation on several entries {@linkplain View#call(String, Object, Class, String) with an idempotency key}. */
+    default <R> R callAll(
+            String operation,
+            Collection<? extends K> keys,
+            @Nullable Object arguments,
+            Class<R> result,
+            String idempotencyKey) {
+        throw new UnsupportedOperationException(getClass().getName() + " takes no idempotency key");
+    }
 
     /** Returns another handle to this map, whose calls wait this long at most. */
     FleccMap<K, V> withTimeout(Duration timeout);

@@ -22,7 +22,7 @@ final class HookedObject<T> {
     private final Hooks.Merge<? super T> evict;
     private final @Nullable BiConsumer<? super String, ? super Key> evictionListener;
     private final Variables supplied;
-    private Variables variables;
+    private volatile Variables variables;
 
     HookedObject(
             T object,
@@ -99,6 +99,15 @@ final class HookedObject<T> {
         if (!list.isEmpty()) {
             guard("merge", () -> merge.merge(object, list));
         }
+    }
+
+    Variables variables() {
+        return variables;
+    }
+
+    /** Undoes a {@link #bind} whose triggers were refused. Unlike the other methods, it needs no lock. */
+    void restore(Variables earlier) {
+        variables = earlier;
     }
 
     void writeVariables(Writer out) {

@@ -20,6 +20,7 @@ public final class Image {
     private final Codec codec;
     private final boolean addressesOnly;
     private boolean complete;
+    private boolean exact;
 
     Image(Codec codec) {
         this(codec, false);
@@ -75,6 +76,17 @@ public final class Image {
         complete = true;
     }
 
+    /**
+     * Makes any difference in a value's text a change, such as {@code 2.50} in place of {@code 2.5}, or the same fields
+     * in another order. A map's writes always count in this way.
+     *
+     * <p>Without this, a view's item has changed only if it means something else. Use it only if your hook gives back an
+     * untouched item with the very text that it received, or leaves it out.
+     */
+    public void markExact() {
+        exact = true;
+    }
+
     void add(Item item) {
         items.add(
                 addressesOnly && !item.isAbsent()
@@ -103,7 +115,7 @@ public final class Image {
     }
 
     void write(Writer out) {
-        out.flag(complete).count(items.size());
+        out.flag(complete).flag(exact).count(items.size());
         for (Item item : items) {
             try {
                 out.text(item.property()).key(item.key()).optional(item.json(), Writer::text);

@@ -15,7 +15,8 @@ final class Invocation {
             String operation,
             @Nullable PropertySet scope,
             @Nullable Object arguments,
-            Class<R> result) {
+            Class<R> result,
+            @Nullable String idempotencyKey) {
         requireNonNull(operation, "operation");
         requireNonNull(result, "result");
         Inside.forbid();
@@ -28,6 +29,7 @@ final class Invocation {
                 .text(operation)
                 .optional(scope, (out, set) -> set.write(out))
                 .text(encode(codec, arguments))
+                .optional(idempotencyKey, Writer::text)
                 .number(view.timeoutNanos);
         Reader reply = send(() -> Operation.CALL.call(view.replica.view, request));
         return decode(codec, operation, reply.text(), result);

@@ -112,6 +112,7 @@ final class MapEntries<K, V> implements Hooks {
 
     @Override
     public void extract(PropertySet scope, Image image) {
+        image.markExact();
         written.forEach(image::add);
     }
 

@@ -53,13 +53,23 @@ final class MapViews {
         return Spliterators.spliteratorUnknownSize(elements, Spliterator.NONNULL | Spliterator.CONCURRENT);
     }
 
-    /** Removes an entry only if it still has the value that was tested. */
-    private static <K, V> boolean removeIf(CoherentMap<K, V> map, Predicate<Map.Entry<K, V>> test) {
+    /** Runs {@code removal}, which says whether it removed anything, on each candidate. Each is a section of its own. */
+    private static <T> boolean removeEach(Iterable<T> candidates, Predicate<? super T> removal) {
         boolean removed = false;
-        for (Map.Entry<K, V> entry : map.snapshot().entrySet()) {
-            removed |= test.test(entry) && map.remove(entry.getKey(), entry.getValue());
+        try {
+            for (T candidate : candidates) {
+                removed |= removal.test(candidate);
+            }
+        } catch (NotCommittedException failure) {
+            throw removed ? OutcomeUnknownException.despite(failure, "some entries were removed before that") : failure;
         }
         return removed;
+    }
+
+    /** Removes an entry only if it still has the value that was tested. */
+    private static <K, V> boolean removeIf(CoherentMap<K, V> map, Predicate<Map.Entry<K, V>> test) {
+        return removeEach(
+                map.snapshot().entrySet(), entry -> test.test(entry) && map.remove(entry.getKey(), entry.getValue()));
     }
 
     private abstract static class MapSet<K, V, E> extends AbstractSet<E> {
@@ -77,6 +87,17 @@ final class MapViews {
         @Override
         public void clear() {
             map.clear();
+        }
+
+        @Override
+        public boolean removeAll(Collection<?> others) {
+            return size() > others.size() ? removeEach(others, this::remove) : removeIf(others::contains);
+        }
+
+        @Override
+        public boolean retainAll(Collection<?> others) {
+            requireNonNull(others, "others");
+            return removeIf(element -> !others.contains(element));
         }
 
         @Override
@@ -103,6 +124,12 @@ final class MapViews {
         @Override
         public boolean remove(Object key) {
             return map.delete(key);
+        }
+
+        @Override
+        public boolean removeIf(Predicate<? super K> test) {
+            requireNonNull(test, "test");
+            return removeEach(map.keys(), key -> test.test(key) && map.delete(key));
         }
     }
 
@@ -165,6 +192,17 @@ final class MapViews {
         @Override
         public void clear() {
             map.clear();
+        }
+
+        @Override
+        public boolean removeAll(Collection<?> others) {
+            return removeIf(others::contains);
+        }
+
+        @Override
+        public boolean retainAll(Collection<?> others) {
+            requireNonNull(others, "others");
+            return removeIf(value -> !others.contains(value));
         }
 
         @Override

@@ -85,7 +85,13 @@ final class ObjectView<T> extends Control<T> implements View<T> {
 
     @Override
     public <R> R call(String operation, @Nullable Object arguments, Class<R> result) {
-        return Invocation.call(this, operation, scope, arguments, result);
+        return Invocation.call(this, operation, scope, arguments, result, null);
+    }
+
+    @Override
+    public <R> R call(String operation, @Nullable Object arguments, Class<R> result, String idempotencyKey) {
+        requireNonNull(idempotencyKey, "idempotencyKey");
+        return Invocation.call(this, operation, scope, arguments, result, idempotencyKey);
     }
 
     @Override

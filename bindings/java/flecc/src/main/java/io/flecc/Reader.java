@@ -61,7 +61,9 @@ final class Reader {
     }
 
     FleccException error() {
-        return FleccException.of(ErrorKind.ofCode(text()), text());
+        ErrorKind kind = ErrorKind.ofCode(text());
+        String message = text();
+        return flag() ? new NotCommittedException(kind, message, null, true) : FleccException.of(kind, message);
     }
 
     <T> @Nullable T optional(Function<Reader, T> value) {

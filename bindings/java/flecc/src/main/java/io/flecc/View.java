@@ -48,6 +48,23 @@ public interface View<T> extends ViewControl {
      */
     <R> R call(String operation, @Nullable Object arguments, Class<R> result);
 
+    /**
+     * {@linkplain #call(String, Object, Class) Calls an operation} with an <em>idempotency key</em>: a name of your own
+     * for this one call, such as an order's number.
+     *
+     * <p>The directory stores the outcome under the key. A repeat with the same operation, scope and arguments gets that
+     * outcome and changes nothing, even from another process or after a restart. Keys belong to the client's token and
+     * the component, and last for the directory's {@code push_retention}.
+     *
+     * @param idempotencyKey 1 to 1,024 bytes in UTF-8
+     * @throws NotCommittedException of the kind {@link ErrorKind#INVALID_INPUT} if the key has been used for something
+     *     else, or {@link ErrorKind#INCOMPATIBLE} if the server is too old for keys
+     * @throws OutcomeUnknownException if no answer came. Repeat the call to learn its outcome
+     */
+    default <R> R call(String operation, @Nullable Object arguments, Class<R> result, String idempotencyKey) {
+        throw new UnsupportedOperationException(getClass().getName() + " takes no idempotency key");
+    }
+
     /** Begins a read section, which the caller must close. */
     ReadSection<T> beginRead();
 

@@ -9,6 +9,9 @@ import org.jspecify.annotations.Nullable;
  * Synchronises a view, changes its settings and closes it. Methods that block wait for the view's {@linkplain
  * ViewBuilder#timeout timeout} at most. An interrupt ends the wait, but not what was asked for.
  * Only Flecc implements this.
+ *
+ * <p>A change of settings that throws {@link NotCommittedException} has changed nothing. After an {@link
+ * OutcomeUnknownException}, pending changes may have been pushed, or the settings may be in force. It is safe to repeat.
  */
 public interface ViewControl extends AutoCloseable {
     /**
@@ -24,9 +27,10 @@ public interface ViewControl extends AutoCloseable {
      * Sends every change made so far and waits until each group has its outcome. This is the paper's {@code pushImage}.
      *
      * @throws NotCommittedException if a group is rejected, with the first such reason. The group is rolled back and
-     *     {@linkplain #takeRejections handed back}; other groups may have been committed
-     * @throws OutcomeUnknownException if the wait ends first. The view keeps the changes and goes on trying: push
-     *     again, and do not repeat the write
+     *     {@linkplain #takeRejections handed back}. If other groups were committed, the exception is
+     *     {@linkplain FleccException#isPartial partial}, and not retryable
+     * @throws OutcomeUnknownException if the wait ends first, even without a connection. The view keeps the changes
+     *     and goes on trying: push again, and do not repeat the write
      */
     void push();
 
@@ -71,7 +75,8 @@ public interface ViewControl extends AutoCloseable {
      * through an interrupt, whose flag stays set. Closing twice is harmless.
      *
      * @throws FleccException if changes were rejected, or not acknowledged in time. The view is closed all the same,
-     *     and they go to its listener, or else to {@link #takeRejections}
+     *     and they go to its listener, or else to {@link #takeRejections}. It is an {@link OutcomeUnknownException} if
+     *     any of them had been sent
      */
     @Override
     void close();

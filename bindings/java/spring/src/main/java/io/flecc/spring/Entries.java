@@ -4,6 +4,8 @@ import static java.util.Objects.requireNonNull;
 
 import io.flecc.FleccException;
 import io.flecc.FleccMap;
+import io.flecc.NotCommittedException;
+import io.flecc.OutcomeUnknownException;
 import io.flecc.ViewBuilder;
 import io.flecc.spring.FleccProperties.CacheSettings;
 import io.flecc.spring.Store.Put;
@@ -108,8 +110,8 @@ final class Entries {
         return despiteInterrupts(() -> {
             boolean removed = replace(key, null);
             // A view learns only what its call changed, and another instance may have removed the entry first.
-            if (!removed && settings.isWeak() && get(key) != null) {
-                map().pull();
+            if (!removed && settings.isWeak()) {
+                pullAfterRemoval(() -> get(key) != null);
             }
             return removed;
         });
@@ -131,11 +133,19 @@ final class Entries {
     boolean clear() {
         return despiteInterrupts(() -> {
             boolean any = store.purge(prefix, null);
-            if (settings.isWeak()) {
-                map().pull();
-            }
+            pullAfterRemoval(settings::isWeak);
             return any;
         });
+    }
+
+    private void pullAfterRemoval(BooleanSupplier isNeeded) {
+        try {
+            if (isNeeded.getAsBoolean()) {
+                map().pull();
+            }
+        } catch (NotCommittedException failure) {
+            throw Store.afterRemoval(failure);
+        }
     }
 
     /**
@@ -144,13 +154,20 @@ final class Entries {
      */
     private static boolean despiteInterrupts(BooleanSupplier change) {
         boolean interrupted = Thread.interrupted();
+        OutcomeUnknownException doubt = null;
         try {
             while (true) {
                 try {
                     return change.getAsBoolean();
                 } catch (FleccException failure) {
+                    // An attempt that changes nothing does not undo an earlier one that may have.
+                    if (failure instanceof OutcomeUnknownException unknown) {
+                        doubt = unknown;
+                    } else if (doubt != null) {
+                        doubt.addSuppressed(failure);
+                    }
                     if (!Thread.interrupted()) {
-                        throw failure;
+                        throw doubt != null ? doubt : failure;
                     }
                     interrupted = true;
                 }

@@ -11,6 +11,7 @@ import io.flecc.FleccMap;
 import io.flecc.KeyType;
 import io.flecc.Mode;
 import io.flecc.NotCommittedException;
+import io.flecc.OutcomeUnknownException;
 import io.flecc.PropertySet;
 import io.flecc.View;
 import io.flecc.ViewBuilder;
@@ -171,9 +172,19 @@ final class Store implements AutoCloseable {
         }
         boolean any = false;
         for (int digit = 0; digit < 16; digit++) {
-            any |= purge(prefix + Integer.toHexString(digit), expiredBy, digitsLeft - 1);
+            try {
+                any |= purge(prefix + Integer.toHexString(digit), expiredBy, digitsLeft - 1);
+            } catch (NotCommittedException failure) {
+                throw any ? afterRemoval(failure) : failure;
+            }
         }
         return any;
+    }
+
+    /** The exception for a change that fails at a later step, when an earlier one has removed entries. */
+    static OutcomeUnknownException afterRemoval(NotCommittedException failure) {
+        return new OutcomeUnknownException(
+                failure.getMessage() + "; entries may have been removed before that", failure);
     }
 
     boolean isConnected() {

@@ -1,0 +1,76 @@
+//! A push or a close answers for several groups, and for those of an earlier call that got no answer.
+
+use flecc::{ErrorKind, Mode};
+use flecc_tests::eventually;
+
+use super::*;
+
+/// A weak view whose write to `key` will conflict.
+fn doomed(site: &Site, client: &Client, key: i64) -> Balances {
+    let view = map(weak(client));
+    view.insert(key, 1).unwrap();
+    map(strong(&site.embedded())).insert(key, 2).unwrap();
+    view
+}
+
+#[test]
+fn a_rejection_beside_a_commit_is_partial_and_not_retryable() {
+    let site = bank();
+    let ends: [fn(&Client, &Balances) -> Result<()>; 3] =
+        [|_, view| view.push(), |_, view| view.close(), |client, _| client.close()];
+    for (end, key) in ends.into_iter().zip((0..).step_by(3)) {
+        let client = site.remote();
+        let alone = fails(end(&client, &doomed(&site, &client, key)), ErrorKind::Conflict, "has changed");
+        assert!(alone.is_retryable() && !alone.is_partial());
+
+        let client = site.remote();
+        let view = doomed(&site, &client, key + 1);
+        view.insert(key + 2, 1).unwrap();
+        let mixed = fails(end(&client, &view), ErrorKind::Conflict, "has changed");
+        assert!(mixed.is_partial() && !mixed.is_retryable());
+        assert!(stored(&site).contains(&(key + 2, 1)));
+        assert_eq!(view.take_rejections().len(), 1);
+    }
+}
+
+#[test]
+fn a_clients_close_answers_for_all_its_views() {
+    let site = bank();
+    let client = site.remote();
+    let (_rejected, committed) = (doomed(&site, &client, 1), map(tallies(&client).mode(Mode::Weak)));
+    committed.insert(1, 1).unwrap();
+    assert!(fails(client.close(), ErrorKind::Conflict, "has changed").is_partial());
+}
+
+#[test]
+fn a_repeated_push_reports_a_rejection_that_came_in_between() {
+    let site = bank();
+    let ends: [fn(&Balances) -> Result<()>; 2] = [|view| view.push(), |view| view.close()];
+    for (end, key) in ends.into_iter().zip(1..) {
+        let (proxy, client) = site.proxied();
+        let view = doomed(&site, &client, key);
+        proxy.cut();
+        fails(end(&view.with_timeout(BRIEF)), ErrorKind::OutcomeUnknown, "keeps the changes");
+        proxy.resume();
+        eventually("the rejection is in", || pending(&view) == 0);
+        assert!(fails(end(&view), ErrorKind::Conflict, "has changed").is_retryable());
+        end(&view).unwrap();
+    }
+}
+
+#[test]
+fn a_rejection_that_the_application_has_dealt_with_fails_no_later_push() {
+    let site = bank();
+    let dealings: [fn(&Balances); 2] =
+        [|view| assert_eq!(view.take_rejections().len(), 1), |view| view.insert(9, 9).unwrap()];
+    for (deal_with_it, key) in dealings.into_iter().zip(1..) {
+        let (proxy, client) = site.proxied();
+        let view = doomed(&site, &client, key);
+        proxy.cut();
+        view.with_timeout(BRIEF).push().unwrap_err();
+        proxy.resume();
+        eventually("the rejection is in", || pending(&view) == 0);
+        deal_with_it(&view);
+        view.push().unwrap();
+    }
+}

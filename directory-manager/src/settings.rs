@@ -53,7 +53,7 @@ impl Settings {
         within("push_retention", self.push_retention, MILLISECOND, 3650 * DAY)?;
         let limits = &self.limits;
         within("limits.value_bytes", limits.value_bytes, 1, 1 << 30)?;
-        // A stored key has two names and a key in it, and fjall's end at 64 KiB.
+        // A stored key has two names and a key in it, and lsm-tree's end at 64 KiB.
         within("limits.key_bytes", limits.key_bytes, 1, 16 << 10)?;
         within("limits.request_bytes", limits.request_bytes, 1, 1 << 30)?;
         within("limits.json_depth", limits.json_depth, 1, 1024)?;

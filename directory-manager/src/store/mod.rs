@@ -3,6 +3,8 @@
 
 mod archive;
 mod disk;
+mod engine;
+mod epoch;
 mod folder;
 pub(crate) mod history;
 pub mod keys;
@@ -17,7 +19,10 @@ mod storage;
 pub use archive::{Contents, Items, Snapshot, Staging};
 pub use disk::DiskStorage;
 pub(crate) use disk::Staged;
-pub use folder::{FORMAT_VERSION, Folder};
+pub use engine::files::Damage;
+pub use engine::{Fault as WriteFault, Sizes};
+pub(crate) use epoch::{fresh_epoch, next_head};
+pub use folder::{Checked, FORMAT_VERSION, Folder, Salvaged, check, salvage};
 pub use ledger::Ledger;
 pub use memory::{Fault, MemoryStorage};
 pub use storage::{Batch, Head, Pusher, Storage};

@@ -90,4 +90,14 @@ pub trait Storage {
 
     /// Returns once all of the batch is on stable storage. After an error, all or none of it is.
     fn write(&mut self, batch: &Batch) -> Result<()>;
+
+    /// Fails while the storage knows that it cannot take a commit, as on a full disk.
+    fn check_writable(&self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Whether a write that has failed may be stored after all. If not, the storage is as it was before it.
+    fn is_in_doubt(&self) -> bool {
+        true
+    }
 }

@@ -187,7 +187,7 @@ impl Run<'_, Server> {
             }
             ServerFault::RefuseWrites => self.fail_store(0),
             ServerFault::TearWrite => {
-                let limit_bytes = self.root.journal_offset()? + self.random.u64(2_000..10_000);
+                let limit_bytes = Server::log_offset(&self.options.folder, self.random.u64(2_000..10_000))?;
                 self.fail_store(limit_bytes)
             }
         }

@@ -66,16 +66,11 @@ impl Server {
         Ok(())
     }
 
-    /// Where the store's next write will land in its newest journal.
-    pub fn journal_offset(&self) -> Result<u64> {
-        let process = Path::new("/proc").join(self.process.id().to_string());
-        let journals = fs::read_dir(process.join("fd"))?.flatten().filter_map(|descriptor| {
-            let file = fs::read_link(descriptor.path()).ok()?;
-            let number: u64 = file.file_name()?.to_str()?.strip_suffix(".jnl")?.parse().ok()?;
-            Some((number, descriptor.file_name()))
-        });
-        let (_, descriptor) = journals.max().context("the server has no journal open")?;
-        let facts = fs::read_to_string(process.join("fdinfo").join(descriptor))?;
-        Ok(facts.lines().find_map(|line| line.strip_prefix("pos:")).context("it has no offset")?.trim().parse()?)
+    /// An offset in the log's present segment, about this far past the latest write to the data in `folder`.
+    pub fn log_offset(folder: &Path, ahead_bytes: u64) -> Result<u64> {
+        const SEGMENT_BYTES: u64 = 1 << 20;
+        let frame = fs::read(folder.join("data/log/last"))?;
+        let position = frame.get(16..24).context("the log is empty")?;
+        Ok((u64::from_le_bytes(position.try_into()?) + ahead_bytes) % SEGMENT_BYTES)
     }
 }

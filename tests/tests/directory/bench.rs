@@ -32,9 +32,9 @@ impl Place for Memory {
 }
 
 #[derive(Default)]
-pub struct Fjall(Option<Folder>, Option<tempfile::TempDir>);
+pub struct OnDisk(Option<Folder>, Option<tempfile::TempDir>);
 
-impl Place for Fjall {
+impl Place for OnDisk {
     type Storage = DiskStorage;
 
     fn open(&mut self, earlier: Option<Ledger<DiskStorage>>) -> DiskStorage {
@@ -125,7 +125,7 @@ impl<P: Place> Bench<P> {
 macro_rules! on_each_storage {
     ($($name:ident),* $(,)?) => {
         mod memory { $(#[test] fn $name() { super::$name::<crate::bench::Memory>() })* }
-        mod folder { $(#[test] fn $name() { super::$name::<crate::bench::Fjall>() })* }
+        mod folder { $(#[test] fn $name() { super::$name::<crate::bench::OnDisk>() })* }
         mod postgres { $(#[test] fn $name() { super::$name::<crate::bench::Postgres>() })* }
     };
 }

@@ -29,7 +29,7 @@ fn a_folder_is_refused_until_the_last_handle_is_gone() {
 #[test]
 fn a_newer_or_foreign_folder_is_refused_untouched() {
     let cases = [
-        ("flecc.format", "2\n", ErrorKind::Incompatible, "format 2"),
+        ("flecc.format", "3\n", ErrorKind::Incompatible, "format 3"),
         ("flecc.format", "two", ErrorKind::Incompatible, "no known format"),
         ("thesis.tex", "", ErrorKind::InvalidInput, "thesis.tex"),
     ];
@@ -47,30 +47,11 @@ fn a_file_is_no_folder() {
 }
 
 #[test]
-fn a_creation_that_was_cut_short_is_finished() {
+fn a_creation_that_the_first_release_left_unfinished_is_finished() {
     let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("flecc.lock"), "").unwrap();
     fs::write(folder.path().join("flecc.format"), "1\n").unwrap();
     fs::create_dir(folder.path().join("store.new")).unwrap();
     fs::write(folder.path().join("store.new/0.jnl"), "half").unwrap();
     Directory::open(folder.path()).unwrap().define("c", spec()).unwrap();
-}
-
-#[test]
-fn a_write_that_is_torn_at_any_byte_is_dropped_whole() {
-    let folder = tempfile::tempdir().unwrap();
-    let journal = folder.path().join("store/0.jnl");
-    let journal_after_defining = |name: &str| {
-        Directory::open(folder.path()).unwrap().define(name, spec()).unwrap();
-        // Recovery cuts off the zeros that a new journal is filled with.
-        drop(Directory::open(folder.path()).unwrap());
-        fs::read(&journal).unwrap()
-    };
-    let (before, after) = (journal_after_defining("kept"), journal_after_defining("torn"));
-    assert!(after.len() > before.len());
-    for length in before.len()..=after.len() {
-        fs::write(&journal, [&after[..length], &[0; 1024]].concat()).unwrap();
-        let directory = Directory::open(folder.path()).unwrap();
-        directory.conflicts("kept").unwrap();
-        assert_eq!(directory.conflicts("torn").is_ok(), length == after.len(), "torn at {length}");
-    }
 }

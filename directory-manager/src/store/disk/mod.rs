@@ -1,32 +1,37 @@
-//! A storage on fjall. All components share one keyspace, and so one journal.
+//! A storage in the data folder's [`Engine`], which all components share.
 //!
 //! A key is a table's byte, the component's name, then the row's own key. Values are CBOR.
 
+mod mend;
 mod shelves;
 mod snapshot;
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
 use std::ops::Range;
-use std::panic::catch_unwind;
-use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use fjall::{Database, Keyspace, KeyspaceCreateOptions, OwnedWriteBatch, PersistMode, Readable};
 use flecc_protocol::message::{ClientId, FetchLimit, Outcome, PushId};
 use flecc_protocol::wire::to_bytes;
 use flecc_protocol::{
-    Address, Bound, ComponentSpec, Domain, Error, ErrorKind, Item, Key, Name, PropertySet, Result, Versioned,
+    Address, Bound, ComponentSpec, Domain, Error, ErrorKind, Item, Key, Name, PropertySet, Result, Time, Versioned,
 };
+use lsm_tree::Slice;
 use minicbor::{Decode, Encode};
-use parking_lot::{Mutex, RwLock};
+use parking_lot::Mutex;
 
+pub(super) use self::mend::{describe_key, head_in};
 use self::shelves::Shelf;
 pub(crate) use self::shelves::Staged;
+use super::engine::tree::Reader;
+use super::engine::{Engine, Purpose, Rows};
 use super::keys::{keys_of, parse_key, with_key};
-use super::{Batch, Head, Pusher, Storage};
+use super::{Batch, Head, Pusher, Storage, next_head};
 use crate::machine::Roster;
+
+/// Stands on a roster for clients that may hold grants, but whose ids are not known.
+const UNKNOWN_HOLDER: ClientId = ClientId([0; 16]);
 
 #[derive(Clone, Copy)]
 #[repr(u8)]
@@ -44,30 +49,31 @@ enum Table {
     Litter = b'l',
 }
 
-/// The fjall database of a data folder.
+/// The components' rows.
 #[derive(Clone)]
 pub(super) struct Disk {
-    rows: Keyspace,
-    database: Database,
+    engine: Arc<Engine>,
+    rows: Reader,
     /// A copy of [`Table::Shelf`].
     shelves: Arc<Mutex<BTreeMap<Name, Shelf>>>,
-    /// Shared by commits, and exclusive while a snapshot is taken. A compaction that ends moves
-    /// fjall's visible moment on, perhaps past a batch of which only a part can be read yet.
-    committing: Arc<RwLock<()>>,
-    /// The moment that reads see, if not the present.
-    frozen: Option<fjall::Snapshot>,
+    /// Until then, clients that are on no roster may hold grants.
+    pub unknown_holders_until: Time,
 }
 
 impl Disk {
-    pub fn open(path: &Path) -> Result<Self> {
-        let database = recover(path)?;
-        let rows = database.keyspace("flecc", KeyspaceCreateOptions::default).map_err(failed)?;
-        // A killed process may have left a batch that can be read but was never synced.
-        database.persist(PersistMode::SyncAll).map_err(failed)?;
-        let disk = Self { rows, database, shelves: Arc::default(), committing: Arc::default(), frozen: None };
-        let disk = disk.with_shelves()?;
-        disk.clear_litter()?;
-        Ok(disk)
+    pub fn new(engine: Arc<Engine>) -> Result<Self> {
+        let rows = engine.reader();
+        Self { engine, rows, shelves: Arc::default(), unknown_holders_until: Time::ZERO }.with_shelves()
+    }
+
+    /// The rows that start a new epoch in every component, so that clients trust nothing that they have.
+    pub fn new_epochs(&self) -> Result<Rows> {
+        let mut rows = Rows::default();
+        for (component, head) in self.by_component::<Head>(Table::Head)? {
+            let batch = Batch { head: Some(next_head(head.version)), ..Batch::default() };
+            DiskStorage::new(self.clone(), component).stage_batch(&mut rows, &batch);
+        }
+        Ok(rows)
     }
 
     pub fn specs(&self) -> Result<BTreeMap<Name, ComponentSpec>> {
@@ -79,20 +85,8 @@ impl Disk {
         self.table(&[table as u8], |key| Some(split_name(key)?.0))
     }
 
-    fn prefix(&self, prefix: &[u8]) -> fjall::Iter {
-        self.frozen.as_ref().map_or_else(|| self.rows.prefix(prefix), |frozen| frozen.prefix(&self.rows, prefix))
-    }
-
-    fn range(&self, keys: Range<Vec<u8>>) -> fjall::Iter {
-        match &self.frozen {
-            Some(frozen) => frozen.range(&self.rows, keys),
-            None => self.rows.range(keys),
-        }
-    }
-
     fn get<V: for<'b> Decode<'b, ()>>(&self, key: &[u8]) -> Result<Option<V>> {
-        let row = self.frozen.as_ref().map_or_else(|| self.rows.get(key), |frozen| frozen.get(&self.rows, key));
-        row.map_err(failed)?.map(|bytes| minicbor::decode(&bytes).map_err(damaged)).transpose()
+        self.rows.get(key)?.map(|bytes| minicbor::decode(&bytes).map_err(damaged)).transpose()
     }
 
     /// Every row under `prefix`, with the rest of its key read by `parse`.
@@ -101,16 +95,16 @@ impl Disk {
         prefix: &[u8],
         parse: impl Fn(&[u8]) -> Option<K>,
     ) -> Result<BTreeMap<K, V>> {
-        self.prefix(prefix).map(|row| read_row(row, prefix.len(), &parse)).collect()
+        self.rows.prefix(prefix).map(|row| read_row(row, prefix.len(), &parse)).collect()
     }
 }
 
 fn read_row<K, V: for<'b> Decode<'b, ()>>(
-    row: fjall::Guard,
+    row: Result<(Slice, Slice)>,
     prefix_bytes: usize,
     parse: impl Fn(&[u8]) -> Option<K>,
 ) -> Result<(K, V)> {
-    let (key, value) = row.into_inner().map_err(failed)?;
+    let (key, value) = row?;
     let key = key.get(prefix_bytes..).and_then(parse).ok_or_else(|| damaged("a key is malformed"))?;
     Ok((key, minicbor::decode(&value).map_err(damaged)?))
 }
@@ -166,7 +160,7 @@ impl DiskStorage {
         {
             return Ok(self.disk.get(&with_key(prefix, &min))?.is_none_or(|item| found(min, item)));
         }
-        for row in self.disk.range(keys_of(&prefix, range)) {
+        for row in self.disk.rows.range(keys_of(&prefix, range)) {
             let (key, item) = read_row(row, prefix.len(), parse_key)?;
             if !found(key, item) {
                 return Ok(false);
@@ -175,32 +169,24 @@ impl DiskStorage {
         Ok(true)
     }
 
-    fn stage_batch(&self, writes: &mut OwnedWriteBatch, batch: &Batch) {
+    fn stage_batch(&self, rows: &mut Rows, batch: &Batch) {
         if let Some(head) = &batch.head {
-            writes.insert(&self.disk.rows, self.key(Table::Head, &[]), to_bytes(head));
+            rows.set(&self.key(Table::Head, &[]), Some(&to_bytes(head)));
         }
         if let Some(spec) = &batch.spec {
-            writes.insert(&self.disk.rows, self.key(Table::Spec, &[]), to_bytes(spec));
+            rows.set(&self.key(Table::Spec, &[]), Some(&to_bytes(spec)));
         }
-        self.stage(writes, &batch.items, |address| self.address_key(Table::Items, address));
-        self.stage(writes, &batch.deletions, |address| self.address_key(Table::Deletions, address));
-        self.stage(writes, &batch.outcomes, |push| self.push_key(push.client, push.sequence));
-        self.stage(writes, &batch.pushers, |client| self.key(Table::Pushers, &client.0));
-        self.stage(writes, &batch.roster, |client| self.key(Table::Roster, &client.0));
+        stage(rows, &batch.items, |address| self.address_key(Table::Items, address));
+        stage(rows, &batch.deletions, |address| self.address_key(Table::Deletions, address));
+        stage(rows, &batch.outcomes, |push| self.push_key(push.client, push.sequence));
+        stage(rows, &batch.pushers, |client| self.key(Table::Pushers, &client.0));
+        stage(rows, &batch.roster, |client| self.key(Table::Roster, &client.0));
     }
+}
 
-    fn stage<K, V: Encode<()>>(
-        &self,
-        writes: &mut OwnedWriteBatch,
-        rows: &BTreeMap<K, Option<V>>,
-        key: impl Fn(&K) -> Vec<u8>,
-    ) {
-        for (row, value) in rows {
-            match value {
-                Some(value) => writes.insert(&self.disk.rows, key(row), to_bytes(value)),
-                None => writes.remove(&self.disk.rows, key(row)),
-            }
-        }
+fn stage<K, V: Encode<()>>(rows: &mut Rows, changes: &BTreeMap<K, Option<V>>, key: impl Fn(&K) -> Vec<u8>) {
+    for (row, value) in changes {
+        rows.set(&key(row), value.as_ref().map(to_bytes).as_deref());
     }
 }
 
@@ -233,10 +219,7 @@ impl Storage for DiskStorage {
     }
 
     fn deletions(&self) -> Result<BTreeMap<Address, u64>> {
-        self.disk.table(&self.key(Table::Deletions, &[]), |key| {
-            let (property, key) = split_name(key)?;
-            Some(Address::new(property, parse_key(key)?))
-        })
+        self.disk.table(&self.key(Table::Deletions, &[]), parse_address)
     }
 
     fn outcome(&self, push: PushId) -> Result<Option<Outcome>> {
@@ -244,9 +227,9 @@ impl Storage for DiskStorage {
     }
 
     fn recorded(&self, client: ClientId, sequences: Range<u64>) -> Result<Vec<PushId>> {
-        let rows = self.disk.range(self.push_key(client, sequences.start)..self.push_key(client, sequences.end));
+        let rows = self.disk.rows.range(self.push_key(client, sequences.start)..self.push_key(client, sequences.end));
         rows.map(|row| {
-            let key = row.key().map_err(failed)?;
+            let (key, _) = row?;
             let sequence = key.last_chunk().ok_or_else(|| damaged("a key is malformed"))?;
             Ok(PushId { client, sequence: u64::from_be_bytes(*sequence) })
         })
@@ -258,14 +241,25 @@ impl Storage for DiskStorage {
     }
 
     fn roster(&self) -> Result<Roster> {
-        self.disk.table::<_, Duration>(&self.key(Table::Roster, &[]), parse_client)
+        let mut roster = self.disk.table::<_, Duration>(&self.key(Table::Roster, &[]), parse_client)?;
+        let (now, until) = (Time::now(), self.disk.unknown_holders_until);
+        roster.extend((now < until).then(|| (UNKNOWN_HOLDER, until - now)));
+        Ok(roster)
     }
 
     fn write(&mut self, batch: &Batch) -> Result<()> {
-        let mut writes = self.disk.database.batch().durability(Some(PersistMode::SyncData));
-        self.stage_batch(&mut writes, batch);
-        let _committing = self.disk.committing.read();
-        writes.commit().map_err(failed)
+        let mut rows = Rows::default();
+        self.stage_batch(&mut rows, batch);
+        let has_only_roster = batch.head.is_none() && batch.spec.is_none() && batch.outcomes.is_empty();
+        self.disk.engine.write(rows, if has_only_roster { Purpose::Bookkeeping } else { Purpose::Data })
+    }
+
+    fn check_writable(&self) -> Result<()> {
+        self.disk.engine.fault().map_or(Ok(()), |fault| Err(fault.into_error()))
+    }
+
+    fn is_in_doubt(&self) -> bool {
+        self.disk.engine.is_in_doubt()
     }
 }
 
@@ -281,25 +275,13 @@ fn split_name(bytes: &[u8]) -> Option<(Name, &[u8])> {
     Some((str::from_utf8(name).ok()?.into(), rest))
 }
 
+fn parse_address(bytes: &[u8]) -> Option<Address> {
+    let (property, key) = split_name(bytes)?;
+    Some(Address::new(property, parse_key(key)?))
+}
+
 fn parse_client(bytes: &[u8]) -> Option<ClientId> {
     bytes.try_into().ok().map(ClientId)
-}
-
-/// A debug assertion in fjall fails on a torn write, and only the application's own manifest can turn it off.
-fn recover(path: &Path) -> Result<Database> {
-    let opened = catch_unwind(|| Database::builder(path).open()).map_err(|_| {
-        let message = "the store's recovery panicked. A debug build does so on a half-written record, unless \
-                       Cargo.toml has `debug-assertions = false` under `[profile.dev.package.fjall]`";
-        Error::new(ErrorKind::Storage, message)
-    })?;
-    opened.map_err(failed)
-}
-
-fn failed(cause: fjall::Error) -> Error {
-    match cause {
-        fjall::Error::Io(cause) => Error::new(ErrorKind::Storage, format!("the store failed: {cause}")),
-        cause => Error::new(ErrorKind::Storage, format!("the store failed: {cause:?}")),
-    }
 }
 
 fn damaged(cause: impl Display) -> Error {

@@ -6,13 +6,13 @@
 
 use std::sync::Arc;
 
-use fjall::PersistMode;
 use flecc_protocol::wire::to_bytes;
 use flecc_protocol::{ComponentSpec, Name, Result, Versioned};
 use minicbor::{Decode, Encode};
 use parking_lot::Mutex;
 
-use super::{Disk, DiskStorage, Table, failed};
+use super::{Disk, DiskStorage, Table};
+use crate::store::engine::{Purpose, Rows};
 use crate::store::{Batch, Head};
 
 const SHELVED: [Table; 4] = [Table::Items, Table::Deletions, Table::Outcomes, Table::Pushers];
@@ -46,31 +46,44 @@ impl Disk {
         Ok(Self { shelves: Arc::new(Mutex::new(self.by_component(Table::Shelf)?)), ..self })
     }
 
-    pub(super) fn clear_litter(&self) -> Result<()> {
+    pub(in crate::store) fn clear_litter(&self) -> Result<()> {
         let littered = self.by_component::<bool>(Table::Litter)?;
-        littered.into_keys().try_for_each(|component| DiskStorage::new(self.clone(), component).spare().clear())
+        littered.into_keys().for_each(|component| DiskStorage::new(self.clone(), component).spare().try_to_clear());
+        Ok(())
     }
 }
 
 impl DiskStorage {
-    fn spare(&self) -> Self {
+    pub(super) fn spare(&self) -> Self {
         let shelf = Shelf { is_second: !self.shelf.is_second, restored_at: 0 };
         Self { disk: self.disk.clone(), component: self.component.clone(), shelf }
     }
 
-    /// Needs no sync: the journal keeps its order, so the mark outlives the rows.
+    /// The mark goes last, so that a crash leaves it for the next start.
     fn clear(&self) -> Result<()> {
         for table in SHELVED {
-            let mut rows = self.disk.prefix(&self.key(table, &[])).peekable();
-            while rows.peek().is_some() {
-                let mut writes = self.disk.database.batch();
-                for row in rows.by_ref().take(CLEARED_ROWS) {
-                    writes.remove(&self.disk.rows, row.key().map_err(failed)?);
+            let mut found = self.disk.rows.prefix(&self.key(table, &[])).peekable();
+            while found.peek().is_some() {
+                let mut rows = Rows::default();
+                for row in found.by_ref().take(CLEARED_ROWS) {
+                    rows.set(&row?.0, None);
                 }
-                writes.commit().map_err(failed)?;
+                self.disk.engine.write(rows, Purpose::Data)?;
             }
         }
-        self.disk.rows.remove(self.key(Table::Litter, &[])).map_err(failed)
+        self.mark_litter(None)
+    }
+
+    fn try_to_clear(&self) {
+        if let Err(error) = self.clear() {
+            tracing::warn!(%error, component = ?self.component, "unused rows stay until the next start");
+        }
+    }
+
+    fn mark_litter(&self, mark: Option<&[u8]>) -> Result<()> {
+        let mut rows = Rows::default();
+        rows.set(&self.key(Table::Litter, &[]), mark);
+        self.disk.engine.write(rows, Purpose::Data)
     }
 }
 
@@ -87,7 +100,7 @@ impl Staged {
     pub fn begin(current: &DiskStorage, spec: ComponentSpec, version: u64) -> Result<Self> {
         let spare = current.spare();
         spare.clear()?;
-        spare.disk.rows.insert(spare.key(Table::Litter, &[]), to_bytes(&true)).map_err(failed)?;
+        spare.mark_litter(Some(&to_bytes(&true)))?;
         Ok(Self { spare, spec, version })
     }
 
@@ -95,23 +108,23 @@ impl Staged {
         &self.spare.component
     }
 
-    /// Adds items and push records. The sync of [`switch`](Self::switch) covers them.
+    /// Adds items and push records.
     pub fn add(&self, batch: &Batch) -> Result<()> {
-        let mut writes = self.spare.disk.database.batch();
-        self.spare.stage_batch(&mut writes, batch);
-        writes.commit().map_err(failed)
+        let mut rows = Rows::default();
+        self.spare.stage_batch(&mut rows, batch);
+        self.spare.disk.engine.write(rows, Purpose::Data)
     }
 
     /// Puts all of these in force with one write. Their components must have no open ledger.
     pub fn switch(all: &mut [Self], heads: &[Head]) -> Result<()> {
         let Some(disk) = all.first().map(|staged| staged.spare.disk.clone()) else { return Ok(()) };
-        let mut writes = disk.database.batch().durability(Some(PersistMode::SyncAll));
+        let mut rows = Rows::default();
         for (Self { spare, spec, .. }, head) in all.iter_mut().zip(heads) {
             spare.shelf.restored_at = head.version;
-            spare.stage_batch(&mut writes, &Batch { head: Some(*head), spec: Some(spec.clone()), ..Batch::default() });
-            writes.insert(&disk.rows, spare.key(Table::Shelf, &[]), to_bytes(&spare.shelf));
+            spare.stage_batch(&mut rows, &Batch { head: Some(*head), spec: Some(spec.clone()), ..Batch::default() });
+            rows.set(&spare.key(Table::Shelf, &[]), Some(&to_bytes(&spare.shelf)));
         }
-        writes.commit().map_err(failed)?;
+        disk.engine.write(rows, Purpose::Data)?;
         for Self { spare, .. } in all {
             disk.shelves.lock().insert(spare.component.clone(), spare.shelf);
             *spare = spare.spare();
@@ -122,8 +135,6 @@ impl Staged {
 
 impl Drop for Staged {
     fn drop(&mut self) {
-        if let Err(error) = self.spare.clear() {
-            tracing::warn!(%error, component = ?self.component(), "unused rows stay until the next start");
-        }
+        self.spare.try_to_clear();
     }
 }

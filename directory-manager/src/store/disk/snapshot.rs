@@ -30,8 +30,7 @@ impl Disk {
     }
 
     fn freeze(&self) -> Self {
-        let _between_commits = self.committing.write();
-        Self { frozen: Some(self.database.snapshot()), ..self.clone() }
+        Self { rows: self.rows.snapshot(), ..self.clone() }
     }
 }
 
@@ -46,7 +45,7 @@ impl DiskStorage {
         let ranges: Vec<_> = scope.ranges().map(|(property, range)| (property.clone(), range.clone())).collect();
         ranges.into_iter().flat_map(move |(property, range)| {
             let (prefix, shelf) = (self.property_key(Table::Items, &property), self.shelf);
-            self.disk.range(keys_of(&prefix, &range)).map(move |row| {
+            self.disk.rows.range(keys_of(&prefix, &range)).map(move |row| {
                 let (key, item) = read_row(row, prefix.len(), parse_key)?;
                 let Versioned { version, value } = shelf.date(item);
                 Ok(Item::new(Address::new(&property, key), version, Some(value)))
@@ -57,7 +56,7 @@ impl DiskStorage {
     /// The record of every push that has one.
     fn outcomes(&self) -> impl Iterator<Item = Result<(PushId, Outcome)>> + use<> {
         let prefix = self.key(Table::Outcomes, &[]);
-        self.disk.prefix(&prefix).map(move |row| {
+        self.disk.rows.prefix(&prefix).map(move |row| {
             read_row(row, prefix.len(), |key| {
                 let (client, sequence) = key.split_last_chunk()?;
                 Some(PushId { client: parse_client(client)?, sequence: u64::from_be_bytes(*sequence) })

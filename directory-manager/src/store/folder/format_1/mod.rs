@@ -1,0 +1,134 @@
+//! Reads a folder of format 1, and migrates it.
+//!
+//! Format 1 is a fjall 3 database in `store/`. Its tables are lsm-tree's and its rows are the same as
+//! today's, so a migration takes the tables over as they are, and adds the rows of fjall's journal.
+//! fjall itself is not used: it changes the files that it opens, and drops what it cannot read.
+
+mod journal;
+
+use std::path::{Path, PathBuf};
+
+use flecc_protocol::Result;
+use lsm_tree::SeqNo;
+
+use self::journal::Piece;
+use super::{copies, format};
+use crate::store::engine::files::{self, Damage};
+use crate::store::engine::log::Entry;
+use crate::store::engine::tree::blocks;
+use crate::store::engine::tree::manifest::{self, TreeFiles};
+use crate::store::engine::{Builder, Sizes};
+
+pub const STORE: &str = "store";
+
+/// The release made its database under this name, and then renamed it.
+const UNFINISHED_STORE: &str = "store.new";
+
+/// fjall starts a new journal before a flush, if the present one is longer than this.
+const JOURNAL_BYTES: usize = 64_000_000;
+
+pub struct Store {
+    path: PathBuf,
+    pub tree: TreeFiles,
+    /// The latest write that the tables have.
+    flushed: Option<SeqNo>,
+}
+
+impl Store {
+    /// Verifies the tables. `None` if the release was killed while it created the folder.
+    pub fn read(folder: &Path) -> Result<Option<Self>> {
+        let path = folder.join(STORE);
+        if !path.exists() && folder.join(UNFINISHED_STORE).exists() {
+            return Ok(None);
+        }
+        let tree = manifest::verify(&path.join("keyspaces").join("1"))?;
+        Ok(Some(Self { path, flushed: blocks::highest_seqno(&tree.tables)?, tree }))
+    }
+
+    /// Returns how many of the journals' writes the tables lack, and all damage to either.
+    pub fn verify(&self) -> Result<(u64, Vec<Damage>)> {
+        let (mut records, mut damage) = (0, self.tree.damage.clone());
+        self.replay(&mut |entry| {
+            match entry {
+                Entry::Record(_) => records += 1,
+                Entry::Hole(hole) => damage.push(hole),
+            }
+            Ok(())
+        })?;
+        Ok((records, damage))
+    }
+
+    /// Gives `visit` the writes that the tables lack.
+    pub fn replay(&self, visit: &mut dyn FnMut(Entry) -> Result<()>) -> Result<()> {
+        let journal_path = |number: u64| self.path.join(format!("{number}.jnl"));
+        let numbers = files::numbers(&self.path, ".jnl")?;
+        let (Some(&first), Some(&last)) = (numbers.first(), numbers.last()) else {
+            return visit(Entry::Hole(Damage::missing(&self.path.join("*.jnl"))));
+        };
+        // Without tables, no journal has been removed.
+        let mut expected = if self.flushed.is_none() { 0 } else { first };
+        let (mut latest, mut is_past_tables) = (None, false);
+        for number in numbers {
+            if std::mem::replace(&mut expected, number.saturating_add(1)) < number {
+                visit(Entry::Hole(Damage::missing(&journal_path(number - 1))))?;
+            }
+            let (path, mut flushed_bytes) = (journal_path(number), 0);
+            let (bytes, mut has_batches) = (files::read(&path)?.unwrap_or_default(), false);
+            for piece in journal::pieces(&bytes) {
+                match piece {
+                    Piece::Batch { seqno, rows, end } => {
+                        // No checksum covers the number. One that is out of order is damaged, and may be a new one.
+                        is_past_tables |= Some(seqno) > self.flushed || Some(seqno) <= latest;
+                        (latest, has_batches) = (Some(seqno), true);
+                        if is_past_tables { visit(Entry::Record(rows))? } else { flushed_bytes = end }
+                    }
+                    Piece::Unreadable { may_be_torn: true, .. } if number == last => {}
+                    Piece::Unreadable { start, end, .. } => {
+                        visit(Entry::Hole(Damage::new(&path, format!("is damaged between bytes {start} and {end}"))))?;
+                    }
+                }
+            }
+            // Only the tables can show that the end of the journals is gone.
+            let ends_before_tables = has_batches && !is_past_tables && latest < self.flushed;
+            if number == last && (flushed_bytes > JOURNAL_BYTES || ends_before_tables) {
+                let problem = format!("is missing, or else {} is cut short", path.display());
+                visit(Entry::Hole(Damage::new(&journal_path(expected), problem)))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Leaves `store/` as it is, so the release can still open the folder until the last step has been taken.
+pub fn migrate(folder: &Path, sizes: Sizes, is_copy: bool) -> Result<()> {
+    let store = Store::read(folder)?;
+    if let Some(store) = &store {
+        files::require_sound(&store.verify()?.1)?;
+    }
+    tracing::info!(folder = %folder.display(), "migrating the data folder from format 1 to format 2");
+    format::begin(folder)?;
+    let build = || {
+        let mut builder = Builder::start(folder, sizes, store.as_ref().map(|store| &store.tree))?;
+        if let Some(store) = &store {
+            store.replay(&mut |entry| match entry {
+                Entry::Record(rows) => builder.add(&rows),
+                Entry::Hole(damage) => files::require_sound(&[damage]),
+            })?;
+        }
+        if !is_copy {
+            builder.add(&copies::original(folder)?)?;
+        }
+        builder.finish()
+    };
+    build().inspect_err(|_| _ = format::abandon(folder))?;
+    format::finish(folder)
+}
+
+/// Removes what a migration has left of format 1.
+pub fn remove(folder: &Path) {
+    for name in [STORE, UNFINISHED_STORE] {
+        if let Err(error) = files::remove_folder(&folder.join(name)) {
+            tracing::warn!(%error, "the files of format 1 stay until the next start");
+        }
+    }
+}

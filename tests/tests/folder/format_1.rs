@@ -1,0 +1,103 @@
+//! Migrating the first release's folder, whole or damaged. `power_cuts` interrupts the migration.
+
+use std::path::{Path, PathBuf};
+
+use crate::series;
+use fastrand::Rng;
+use fjall::{Database, KeyspaceCreateOptions, PersistMode};
+use flecc_directory::store::{self, Folder, Storage};
+use flecc_protocol::wire::to_bytes;
+use flecc_protocol::{Address, Value, Versioned};
+
+use crate::damage::{harms, serves_or_names, with};
+use crate::support::*;
+
+const JOURNAL: &str = "store/0.jnl";
+
+fn journal(image: &Image) -> &[u8] {
+    image[Path::new(JOURNAL)].as_ref().unwrap()
+}
+
+#[test]
+fn whichever_file_is_damaged_the_folder_migrates_whole_or_is_refused_untouched() {
+    let (sound, whole, mut random) = (released_folder(), expected_released_items(), Rng::with_seed(1));
+    let (length, mut refused) = (journal(&sound).len(), 0);
+    for (file, contents) in &sound {
+        let harms = contents.as_ref().map_or_else(|| vec![("missing".into(), None)], |own| harms(own, &mut random));
+        for (harm, contents) in harms {
+            // Format 1 does not record where its journal ends, so a lost end cannot be told from a torn write.
+            let has_lost_its_end = |own: &Vec<u8>| own.len() < length || own[length - 1] == 0;
+            if file != Path::new(JOURNAL) || !contents.as_ref().is_some_and(has_lost_its_end) {
+                let image = with(&sound, file, contents);
+                refused += usize::from(serves_or_names(&image, file, &harm, |folder| released_items(folder) == whole));
+            }
+        }
+    }
+    assert!(refused > 100);
+}
+
+fn big_item(key: i64, is_compressible: bool) -> (Address, Versioned) {
+    let mut random = Rng::with_seed(key as u64);
+    let text = String::from_iter((0..30_000).map(|_| if is_compressible { 'a' } else { random.alphanumeric() }));
+    (Address::new("stock", key), Versioned { version: 11, value: Value::parse(&format!("{text:?}")).unwrap() })
+}
+
+/// Has fjall add items to the released folder's shop, each in a batch of its own.
+fn grown_by(items: &[(Address, Versioned)]) -> Image {
+    let folder = scratch();
+    lay_out(&released_folder(), folder.path());
+    let database = Database::builder(folder.path().join("store")).open().unwrap();
+    let rows = database.keyspace("flecc", KeyspaceCreateOptions::default).unwrap();
+    for (address, item) in items {
+        rows.insert(store::keys::with_key(b"i\0\x04shop\0\x05stock".into(), &address.key), to_bytes(item)).unwrap();
+    }
+    database.persist(PersistMode::SyncAll).unwrap();
+    drop((rows, database));
+    image_of(folder.path())
+}
+
+fn has(folder: &Folder, (address, item): &(Address, Versioned)) -> bool {
+    folder.storage("shop".into()).get(address).unwrap().is_some_and(|found| found == *item)
+}
+
+#[test]
+fn large_values_migrate_and_only_format_2_is_left() {
+    let (items, path) = ([big_item(100, true), big_item(101, false)], scratch());
+    lay_out(&grown_by(&items), path.path());
+    let folder = series::open(path.path()).unwrap();
+    assert!(items.iter().all(|item| has(&folder, item)));
+    let image = image_of(path.path());
+    let top = Vec::from_iter(image.keys().filter(|path| path.iter().count() == 1).cloned());
+    assert_eq!(top, ["flecc.format", "flecc.lock", "log", "tree"].map(PathBuf::from));
+    assert_eq!(image[Path::new("flecc.format")], Some(b"2\n".into()));
+}
+
+#[test]
+fn a_last_write_that_lacks_its_end_or_any_sector_is_dropped_whole() {
+    let items = [big_item(100, true), big_item(101, false)];
+    let (start, grown) = (journal(&grown_by(&items[..1])).len(), grown_by(&items));
+    let whole = journal(&grown);
+    for place in (start..whole.len() - 12).step_by(512) {
+        let mut holed = whole.to_vec();
+        holed[(place / 512 * 512).max(start)..whole.len().min(place / 512 * 512 + 512)].fill(0);
+        for torn in [holed, whole[..place].into()] {
+            let image = with(&grown, JOURNAL.as_ref(), Some(torn));
+            let is_right = |folder: &Folder| has(folder, &items[0]) && !has(folder, &items[1]);
+            assert!(!serves_or_names(&image, JOURNAL.as_ref(), "torn", is_right), "torn at {place}");
+        }
+    }
+}
+
+#[test]
+fn a_damaged_journal_is_salvaged_but_for_the_damaged_write() {
+    let (items, from, to) = ([big_item(100, false), big_item(101, false)], scratch(), scratch());
+    let grown = grown_by(&items);
+    let mut damaged = journal(&grown).to_vec();
+    damaged[journal(&released_folder()).len() + 1000] ^= 1;
+    lay_out(&with(&grown, JOURNAL.as_ref(), Some(damaged)), from.path());
+    let report = store::salvage(from.path(), to.path()).unwrap();
+    assert!(report.damage[0].file.ends_with(JOURNAL) && !report.losses.is_empty(), "{report:?}");
+    let mut expected = expected_released_items();
+    expected.extend([items[1].clone()]);
+    assert_eq!(released_items(&series::open(to.path()).unwrap()), expected);
+}

@@ -83,7 +83,8 @@ struct WithServer<T: Args> {
 
 impl<T: Args> WithServer<T> {
     fn run(self, run: impl FnOnce(T, &Remote, bool) -> Result<()>) -> Result<()> {
-        run(self.command, &Remote::new(&self.options)?, self.options.json)
+        let remote = Remote::new(&self.options)?;
+        run(self.command, &remote, self.options.json).map_err(|error| remote.account_for_changes(error))
     }
 }
 

@@ -171,6 +171,9 @@ impl Import {
         let mut committer = Committer::new(&target, self.skip, total, self.quiet);
         let result = if self.dry_run { Ok(()) } else { rows.read().and_then(|rows| committer.commit(remote, rows)) };
         let (committed, replaced) = committer.into_counts();
+        if committed > 0 {
+            remote.note_change();
+        }
         let summary = json!({ "rows": total, "skipped": self.skip, "committed": committed, "replaced": replaced });
         let said = match (&result, json, self.dry_run) {
             (_, true, _) => say_json(&summary),

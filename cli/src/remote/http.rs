@@ -90,8 +90,10 @@ impl Remote {
     }
 
     pub fn parse<T: DeserializeOwned>(&self, body: impl Read) -> Result<T> {
-        serde_json::from_reader(io::BufReader::new(body))
-            .map_err(|cause| failed(format!("the answer from {} is not one of Flecc's: {cause}", self.url())))
+        serde_json::from_reader(io::BufReader::new(body)).map_err(|cause| match cause.is_io() {
+            true => CommandError::new(Exit::Unavailable, format!("the answer from {} broke off: {cause}", self.url())),
+            false => failed(format!("the answer from {} is not one of Flecc's: {cause}", self.url())),
+        })
     }
 
     /// Returns only an answer that says that all went well.
@@ -106,13 +108,26 @@ impl Remote {
         let request = agent.configure_request(request).timeout_per_read(silence).build();
         let (head, body) = agent.run(request).map_err(|cause| self.unreached(&cause, changes))?.into_parts();
         if head.status.is_success() {
+            if changes {
+                self.note_change();
+            }
             return Ok(Response::from_parts(head, body));
         }
+        let (status, url) = (head.status, self.url());
+        // A proxy may give up on a request that it has passed on. 499 is nginx's word for that.
+        let may_hide_success = status.is_server_error() || matches!(status.as_u16(), 408 | 499);
+        let is_own = head.headers.get(header::CONTENT_TYPE).is_some_and(|kind| kind == "application/problem+json");
+        let names_cause = |problem: &Problem| is_own && ErrorKind::from_code(&problem.code) != ErrorKind::Other;
         Err(match self.parse::<Problem>(body.into_reader()) {
-            Ok(problem) => refusal(head.status, problem, self.token.is_some()),
-            Err(_) => {
-                let exit = if head.status.is_server_error() { Exit::Unavailable } else { Exit::Failed };
-                CommandError::new(exit, format!("{} answered {}; is it a Flecc server?", self.url(), head.status))
+            Ok(problem) if !may_hide_success || names_cause(&problem) => refusal(status, problem, self.token.is_some()),
+            problem => {
+                let detail = problem.map_or_else(|_| "is it a Flecc server?".into(), |problem| problem.detail);
+                let (exit, doubt) = match (may_hide_success, changes) {
+                    (true, true) => (Exit::Unfinished, ", so the change may or may not be made"),
+                    (true, false) => (Exit::Unavailable, ""),
+                    (false, _) => (Exit::Failed, ""),
+                };
+                CommandError::new(exit, format!("{url} answered {status}{doubt}; {detail}"))
             }
         })
     }

@@ -7,6 +7,7 @@ mod status;
 
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use clap::Args;
 use flecc::blocking::Client;
@@ -14,7 +15,7 @@ use flecc::blocking::Client;
 use self::choice::Choice;
 pub(crate) use self::http::route;
 pub(crate) use self::status::{Component, Target};
-use crate::exit::{Result, failed};
+use crate::exit::{CommandError, Exit, Result, failed};
 use crate::files::read_text;
 
 const FORM: &str = "like http://HOST:PORT or https://HOST:PORT";
@@ -44,6 +45,8 @@ pub(crate) struct Remote {
     urls: Vec<String>,
     /// The one that all requests go to, from the first on.
     chosen: OnceLock<Choice>,
+    /// Whether a change has been answered with success.
+    has_changed: AtomicBool,
     token: Option<String>,
     ca_file: Option<PathBuf>,
     agent: ureq::Agent,
@@ -59,12 +62,31 @@ impl Remote {
         }
         let agent = http::agent(urls.iter().any(is_encrypted), options.ca_file.as_deref())?;
         let token = read_token(options.token_file.as_deref())?;
-        Ok(Self { urls, chosen: OnceLock::new(), token, ca_file: options.ca_file.clone(), agent })
+        Ok(Self {
+            urls,
+            chosen: OnceLock::new(),
+            has_changed: false.into(),
+            token,
+            ca_file: options.ca_file.clone(),
+            agent,
+        })
     }
 
     /// The address that has been asked.
     pub fn url(&self) -> &str {
         self.chosen.get().map_or(&self.urls[0], |choice| &choice.url)
+    }
+
+    pub fn note_change(&self) {
+        self.has_changed.store(true, Ordering::Relaxed);
+    }
+
+    /// A command's failure as it must be reported: after a change, no exit code may say that nothing was done.
+    pub fn account_for_changes(&self, error: CommandError) -> CommandError {
+        if !self.has_changed.load(Ordering::Relaxed) || matches!(error.exit, Exit::ClosedPipe | Exit::Unfinished) {
+            return error;
+        }
+        CommandError::new(Exit::Unfinished, format!("the change was answered with success, but then {error}"))
     }
 
     pub fn client(&self) -> Result<Client> {

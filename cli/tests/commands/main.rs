@@ -9,5 +9,6 @@ mod import;
 mod inspect;
 mod items;
 mod manual;
+mod outcomes;
 mod rights;
 mod simulate;

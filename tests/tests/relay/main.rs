@@ -7,6 +7,7 @@ mod copies;
 mod failures;
 mod http;
 mod idempotency;
+mod outcomes;
 mod rights;
 mod strong;
 mod support;

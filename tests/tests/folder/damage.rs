@@ -88,7 +88,10 @@ fn salvaged(image: &Image) -> (store::Salvaged, Items) {
     let folder = series::open(to.path()).unwrap();
     let (storage, items) = (folder.storage(COMPONENT.into()), series::read(&folder).unwrap().1);
     assert_eq!(report.items.get(COMPONENT).copied().unwrap_or(0), items.len() as u64);
-    assert!(items.is_empty() || (storage.head().unwrap().unwrap().epoch != 1 && folder.specs().unwrap().len() == 1));
+    assert!(
+        items.is_empty()
+            || (storage.head().unwrap().unwrap().epoch != 1 && folder.specs().unwrap().contains_key(COMPONENT))
+    );
     (report, items)
 }
 
@@ -177,6 +180,24 @@ fn salvage_loses_only_the_damaged_block_of_a_table_and_says_which() {
     let (after, before) = (lost[0] - 1, lost[lost.len() - 1] + 1);
     let range = format!("between the item items[{after}] of \"series\" and the item items[{before}] of \"series\"");
     assert!(report.losses[0].contains(&range), "{report:?}");
+}
+
+#[test]
+fn salvage_replays_no_old_segment_over_newer_tables() {
+    let (path, write) = (scratch(), |folder: &Folder, batch: Batch| folder.storage(COMPONENT.into()).write(&batch));
+    let folder = series::open(path.path()).unwrap();
+    // Rows of another component fill the table's first block.
+    let padding = Value::parse(&format!("{:?}", "x".repeat(5000))).unwrap();
+    let items = [(Address::new("padding", 0), Some(Versioned { version: 1, value: padding }))].into();
+    folder.storage("a".into()).write(&Batch { items, ..Batch::default() }).unwrap();
+    (1..=60).for_each(|number| write(&folder, series::batch(number)).unwrap());
+    folder.checkpoint().unwrap();
+    // These reuse some of the segments, and leave the oldest.
+    (61..=COMMITS).for_each(|number| write(&folder, series::batch(number)).unwrap());
+    let sound = image_of(path.path());
+    let (report, items) = salvaged(&flipped(&sound, place_of(&sound, "tree", &"x".repeat(100))));
+    assert!(items == states(COMMITS)[COMMITS as usize]);
+    assert!(report.damage.iter().all(|damage| !damage.file.to_str().unwrap().ends_with(".wal")), "{report:?}");
 }
 
 #[test]

@@ -89,6 +89,35 @@ fn a_last_write_that_lacks_its_end_or_any_sector_is_dropped_whole() {
 }
 
 #[test]
+fn a_missing_earlier_or_later_journal_is_noticed() {
+    let (sound, later) = (released_folder(), Path::new("store/1.jnl"));
+    let ends = journal(&sound).windows(4).enumerate().filter(|(_, own)| own == b"FJL\x03").map(|(place, _)| place + 4);
+    let (whole, ends, mut refused) = (expected_released_items(), Vec::from_iter(ends), [0; 2]);
+    for end in ends {
+        let (first, second) = journal(&sound).split_at(end);
+        let split = with(&with(&sound, JOURNAL.as_ref(), Some(first.into())), later, Some(second.into()));
+        assert!(!serves_or_names(&split, later, "added", |folder| released_items(folder) == whole));
+        for (missing, refused) in [Path::new(JOURNAL), later].into_iter().zip(&mut refused) {
+            // Format 1 lists no journals, so one is missed only if a table or another journal shows a gap.
+            *refused += usize::from(serves_or_names(&with(&split, missing, None), missing, "missing", |_| true));
+        }
+    }
+    assert!(refused.iter().all(|refused| *refused > 0), "{refused:?}");
+}
+
+#[test]
+fn a_folder_without_its_lock_file_is_taken_for_a_copy() {
+    let epoch = |image: &Image| {
+        let path = scratch();
+        lay_out(image, path.path());
+        series::open(path.path()).unwrap().storage("shop".into()).head().unwrap().unwrap().epoch
+    };
+    let sound = released_folder();
+    assert_eq!(epoch(&sound), epoch(&sound));
+    assert_ne!(epoch(&sound), epoch(&with(&sound, "flecc.lock".as_ref(), None)));
+}
+
+#[test]
 fn a_damaged_journal_is_salvaged_but_for_the_damaged_write() {
     let (items, from, to) = ([big_item(100, false), big_item(101, false)], scratch(), scratch());
     let grown = grown_by(&items);

@@ -4,10 +4,17 @@
 
 #![cfg(target_os = "linux")]
 
+mod copies;
 mod damage;
 mod file_layer;
 mod format_1;
+#[allow(dead_code, reason = "only plain requests are needed here")]
+#[path = "../http/wire.rs"]
+mod http;
 mod power_cuts;
 #[path = "../../src/bin/commits/series.rs"]
 mod series;
+#[allow(dead_code, reason = "not every test needs all of it")]
+mod server;
+mod sharing;
 mod support;

@@ -1,4 +1,4 @@
-//! Makes components that can be served out of the rows that a salvage has saved.
+//! Makes sense of rows that a salvage or a migration has found, and mends components so that they can be served.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -13,6 +13,10 @@ use crate::store::{Batch, Head, Storage, next_head};
 pub fn head_in(key: &[u8], value: &[u8]) -> Option<(Name, Head)> {
     let (component, _) = split_name(key.strip_prefix(&[Table::Head as u8])?)?;
     Some((component, minicbor::decode(value).ok()?))
+}
+
+pub fn is_outcome(key: &[u8]) -> bool {
+    key.first().is_some_and(|table| table.to_ascii_lowercase() == Table::Outcomes as u8)
 }
 
 /// Says for people what a row is about.

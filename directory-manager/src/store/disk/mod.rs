@@ -21,7 +21,7 @@ use lsm_tree::Slice;
 use minicbor::{Decode, Encode};
 use parking_lot::Mutex;
 
-pub(super) use self::mend::{describe_key, head_in};
+pub(super) use self::mend::{describe_key, head_in, is_outcome};
 use self::shelves::Shelf;
 pub(crate) use self::shelves::Staged;
 use super::engine::tree::Reader;
@@ -251,7 +251,7 @@ impl Storage for DiskStorage {
         let mut rows = Rows::default();
         self.stage_batch(&mut rows, batch);
         let has_only_roster = batch.head.is_none() && batch.spec.is_none() && batch.outcomes.is_empty();
-        self.disk.engine.write(rows, if has_only_roster { Purpose::Bookkeeping } else { Purpose::Data })
+        self.disk.engine.write(rows, if has_only_roster { Purpose::Roster } else { Purpose::Data })
     }
 
     fn check_writable(&self) -> Result<()> {

@@ -7,7 +7,7 @@ use flecc_protocol::Result;
 
 use super::files::{self, cannot};
 use super::log::{Checkpoint, Log};
-use super::recovery::{LOG, TREE, checkpoint_row};
+use super::recovery::{LOG, TREE, checkpoint_rows};
 use super::tree::Tree;
 use super::tree::manifest::{TABLES, TreeFiles};
 use super::{Rows, Sizes};
@@ -53,7 +53,7 @@ impl Builder {
     pub fn finish(mut self) -> Result<()> {
         let start = Checkpoint { log_id: fresh_epoch(), segment_bytes: self.sizes.segment_bytes, position: 0 };
         Log::create(&self.folder.join(LOG), start)?;
-        self.tree.apply(&checkpoint_row(start));
+        self.tree.apply(&checkpoint_rows(start));
         self.flush()?;
         files::sync_folder(&self.folder)
     }

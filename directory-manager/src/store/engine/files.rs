@@ -34,10 +34,7 @@ impl Display for Damage {
 /// Refuses to go on if any file is damaged.
 pub fn require_sound(damage: &[Damage]) -> Result<()> {
     let Some(first) = damage.first() else { return Ok(()) };
-    let message = format!(
-        "{first}. `flecc check` lists all that is damaged. Restore a backup into a new folder, \
-         or let `flecc salvage` copy what can be saved"
-    );
+    let message = format!("{first}. Restore a backup into a new folder, or let `flecc salvage` copy what can be saved");
     Err(Error::new(ErrorKind::Storage, message))
 }
 

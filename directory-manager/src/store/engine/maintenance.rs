@@ -10,7 +10,7 @@ use flecc_protocol::{Error, ErrorKind, Result};
 
 use super::Engine;
 use super::log::Presence;
-use super::recovery::checkpoint_row;
+use super::recovery::checkpoint_rows;
 
 /// How soon something that has failed is tried again.
 const RETRY_INTERVAL: Duration = Duration::from_millis(500);
@@ -65,7 +65,7 @@ impl Engine {
         // Tables are written by path, and must not land in a folder that has taken this one's place.
         log.check_present()?;
         Ok(*sealed_at.get_or_insert_with(|| {
-            self.tree.apply(&checkpoint_row(log.tail()));
+            self.tree.apply(&checkpoint_rows(log.tail()));
             self.tree.seal();
             log.tail().position
         }))

@@ -24,7 +24,7 @@ pub use self::health::Fault;
 use self::health::Health;
 use self::log::Log;
 pub use self::maintenance::Maintenance;
-pub use self::recovery::{CHECKPOINT_KEY, LOG, TREE, find_checkpoint, verify};
+pub use self::recovery::{CHECKPOINT_KEYS, LOG, TREE, verify};
 pub use self::rows::Rows;
 use self::tree::{Reader, Tree};
 
@@ -43,19 +43,31 @@ impl Default for Sizes {
     }
 }
 
-/// Clients' data may not take the last quarter segment of the log. It is kept for the store's own
-/// small writes, so that on a full disk it can still start, and still serve strong reads.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// What a write is for. Each kind leaves some of the log's room to those before it in this list, so
+/// that on a full disk the store can still start, and still serve strong reads.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Purpose {
+    #[default]
+    Start,
+    Roster,
     Data,
-    Bookkeeping,
+}
+
+impl Purpose {
+    fn headroom_bytes(self, segment_bytes: u64) -> u64 {
+        match self {
+            Self::Start => 0,
+            Self::Roster => segment_bytes / 16,
+            Self::Data => segment_bytes / 4,
+        }
+    }
 }
 
 /// The writes that will share the next record, and so one sync.
 #[derive(Default)]
 struct Group {
     rows: Rows,
-    has_data: bool,
+    purpose: Purpose,
     result: Arc<OnceLock<Result<()>>>,
 }
 
@@ -97,7 +109,7 @@ impl Engine {
         self.health.admit(purpose)?;
         let mut queue = self.queue.lock();
         queue.next.rows.append(rows);
-        queue.next.has_data |= purpose == Purpose::Data;
+        queue.next.purpose = queue.next.purpose.max(purpose);
         let result = queue.next.result.clone();
         // Whoever finds the log free writes for all who have queued.
         loop {
@@ -117,17 +129,18 @@ impl Engine {
         }
     }
 
-    fn write_group(&self, Group { rows, has_data, .. }: &Group) -> Result<()> {
+    fn write_group(&self, Group { rows, purpose, .. }: &Group) -> Result<()> {
         let mut log = self.log.lock();
         self.health.check_open()?;
-        let headroom = if *has_data { log.tail().segment_bytes / 4 } else { 0 };
-        let record = rows.as_bytes();
-        if let Err(cause) = log.reserve(record.len() as u64 + headroom).and_then(|()| log.append(record)) {
+        let (record, headroom) = (rows.as_bytes(), purpose.headroom_bytes(log.tail().segment_bytes));
+        let appended = log.reserve(record.len() as u64 + headroom).and_then(|()| log.append(record));
+        // Even after a failure: the record's first frames may have been written.
+        self.health.note_tail(log.tail().position);
+        if let Err(cause) = appended {
             let error = self.health.note_log_failure(cause);
             return Err(if log.is_in_doubt() { Error::new(ErrorKind::OutcomeUnknown, error) } else { error });
         }
         self.tree.apply(rows);
-        self.health.note_tail(log.tail().position);
         Ok(())
     }
 

@@ -17,17 +17,18 @@ use super::{Engine, Rows, Sizes};
 pub const LOG: &str = "log";
 pub const TREE: &str = "tree";
 
-/// The least of all keys, so that it is the first row of a table.
-pub const CHECKPOINT_KEY: &[u8] = &[0];
+/// The least key and the greatest, which both hold the checkpoint. A start needs to read only the first
+/// row of each table. If that is damaged, a salvage still finds the last.
+pub const CHECKPOINT_KEYS: [&[u8]; 2] = [&[0], &[255]];
 
-pub(super) fn checkpoint_row(checkpoint: Checkpoint) -> Rows {
+pub(super) fn checkpoint_rows(checkpoint: Checkpoint) -> Rows {
     let mut rows = Rows::default();
-    rows.set(CHECKPOINT_KEY, Some(&to_bytes(&checkpoint)));
+    CHECKPOINT_KEYS.into_iter().for_each(|key| rows.set(key, Some(&to_bytes(&checkpoint))));
     rows
 }
 
-pub fn find_checkpoint(tables: &[PathBuf]) -> Result<Option<Checkpoint>> {
-    Ok(blocks::first_row(tables, CHECKPOINT_KEY)?.and_then(|row| minicbor::decode(&row).ok()))
+fn find_checkpoint(tables: &[PathBuf]) -> Result<Option<Checkpoint>> {
+    Ok(blocks::first_row(tables, CHECKPOINT_KEYS[0])?.and_then(|row| minicbor::decode(&row).ok()))
 }
 
 /// What a folder was found to hold.

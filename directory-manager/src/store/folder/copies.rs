@@ -81,7 +81,7 @@ impl Evidence {
         };
         let waits_until_ms = if wait.is_zero() { 0 } else { now_ms + milliseconds(wait) };
         rows.append(Start { lock_changed: self.lock_changed, waits_until_ms }.row());
-        engine.write(rows, Purpose::Bookkeeping).map(|()| Time::now() + wait)
+        engine.write(rows, Purpose::Start).map(|()| Time::now() + wait)
     }
 }
 

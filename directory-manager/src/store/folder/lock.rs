@@ -1,6 +1,7 @@
 //! The lock that keeps a second directory out of a data folder. It ends with the process.
 
 use std::fs::{self, File, TryLockError};
+use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use flecc_protocol::{Error, ErrorKind, Result};
@@ -29,7 +30,7 @@ impl Lock {
         }
         let lock = Self { file, created: is_new.then(|| path.clone()) };
         if is_new {
-            lock.file.sync_all().map_err(cannot("sync", &path))?;
+            (&lock.file).write_all(b"\n").and_then(|()| lock.file.sync_all()).map_err(cannot("write", &path))?;
         }
         Ok(lock)
     }
@@ -42,9 +43,9 @@ impl Lock {
         Ok(Some(Self { file, created: None }))
     }
 
-    /// Whether the folder had no lock file.
-    pub fn is_new(&self) -> bool {
-        self.created.is_some()
+    /// Whether the file is the one that the first release made, which left it empty.
+    pub fn is_of_format_1(&self) -> bool {
+        self.file.metadata().is_ok_and(|metadata| metadata.len() == 0)
     }
 
     /// The folder is not refused, so the file may stay.

@@ -84,7 +84,7 @@ impl Folder {
                 builder.add(&copies::original(path)?)?;
                 builder.finish().and_then(|()| format::finish(path))?;
             }
-            Format::One => format_1::migrate(path, sizes, lock.is_new())?,
+            Format::One => format_1::migrate(path, sizes, !lock.is_of_format_1())?,
             Format::Two => {}
         }
         let verified = engine::verify(path)?;

@@ -12,10 +12,10 @@ use super::lock::Lock;
 use super::{create_if_absent, failed_to, format_1};
 use crate::store::disk::{Disk, describe_key, head_in};
 use crate::store::engine::files::Damage;
-use crate::store::engine::log::{self, Entry};
-use crate::store::engine::tree::blocks::{self, Gap};
+use crate::store::engine::log::{self, Checkpoint, Entry};
+use crate::store::engine::tree::blocks::{self, Gap, Scanned};
 use crate::store::engine::tree::manifest::{self, TreeFiles};
-use crate::store::engine::{self, Builder, CHECKPOINT_KEY, LOG, Maintenance, Rows, Sizes, TREE};
+use crate::store::engine::{self, Builder, CHECKPOINT_KEYS, LOG, Maintenance, Rows, Sizes, TREE};
 
 /// What [`salvage`] has saved, and what it has not.
 #[derive(Debug, Default)]
@@ -58,8 +58,7 @@ fn fill(from: &Path, format: Format, damage: Option<Damage>, to: &Path) -> Resul
     let mut copier = Copier { builder, report, versions: BTreeMap::new(), is_past_hole: false };
     if format == Format::Two {
         let (tree, log) = (manifest::verify(&from.join(TREE))?, from.join(LOG));
-        copier.copy_tables(&tree)?;
-        match engine::find_checkpoint(&tree.tables)?.map_or_else(|| log::earliest(&log), |found| Ok(Some(found)))? {
+        match copier.copy_tables(&tree)?.map_or_else(|| log::earliest(&log), |found| Ok(Some(found)))? {
             Some(checkpoint) => drop(log::read(&log, checkpoint, &mut |entry| copier.replay(entry))?),
             None => copier.replay(Entry::Hole(Damage::new(&log, "has nothing that can be read")))?,
         }
@@ -90,8 +89,12 @@ struct Copier {
 }
 
 impl Copier {
-    fn copy_tables(&mut self, tree: &TreeFiles) -> Result<()> {
-        let gaps = blocks::read_rows(&tree.tables, |key, value| {
+    /// Returns the latest checkpoint that is readable.
+    fn copy_tables(&mut self, tree: &TreeFiles) -> Result<Option<Checkpoint>> {
+        let mut checkpoints = Vec::new();
+        let Scanned { gaps, .. } = blocks::read_rows(&tree.tables, |key, value| {
+            checkpoints
+                .extend(CHECKPOINT_KEYS.contains(&key).then(|| minicbor::decode::<Checkpoint>(value).ok()).flatten());
             let mut rows = Rows::default();
             rows.set(key, Some(value));
             self.add(&rows)
@@ -114,7 +117,7 @@ impl Copier {
             ));
         }
         self.report.damage.extend_from_slice(&tree.damage);
-        Ok(())
+        Ok(checkpoints.into_iter().max_by_key(|checkpoint| checkpoint.position))
     }
 
     fn replay(&mut self, entry: Entry) -> Result<()> {
@@ -131,7 +134,7 @@ impl Copier {
     fn add(&mut self, rows: &Rows) -> Result<()> {
         let mut kept = Rows::default();
         // The new folder has its own checkpoint, and must count as a copy when it is first started.
-        for (key, value) in rows.iter().filter(|(key, _)| ![CHECKPOINT_KEY, START_KEY].contains(key)) {
+        for (key, value) in rows.iter().filter(|(key, _)| !CHECKPOINT_KEYS.contains(key) && *key != START_KEY) {
             kept.set(key, value);
             if let Some((component, head)) = value.and_then(|value| head_in(key, value)) {
                 self.note_version(component, head.version);

@@ -44,7 +44,7 @@ pub struct Checkpoint {
 pub enum Presence {
     Present,
     Missing,
-    /// Another file has its name, as when a copy of the folder has been put in its place.
+    /// Another log has been put in this one's place.
     Replaced,
 }
 
@@ -126,7 +126,8 @@ impl Log {
     /// Makes room for a record of this size.
     pub fn reserve(&mut self, bytes: u64) -> Result<()> {
         let frames = bytes / (self.tail.segment_bytes - HEADER_BYTES as u64) + 2;
-        self.segments.reserve(self.tail.position + bytes + (frames + 1) * HEADER_BYTES as u64)
+        let end = self.tail.position + bytes + (frames + 1) * HEADER_BYTES as u64;
+        if self.segments.has(end) { Ok(()) } else { self.check_present().and_then(|()| self.segments.reserve(end)) }
     }
 
     /// Returns once the record is on stable storage. After an error it is not stored, unless the log
@@ -178,12 +179,21 @@ impl Log {
     }
 
     pub fn presence(&self) -> Result<Presence> {
-        let OpenSegment { path, metadata, .. } = &self.segment;
-        Ok(match if_found(fs::metadata(path)).map_err(cannot("find", path))? {
-            None => Presence::Missing,
-            Some(found) if files::identity(&found) == files::identity(metadata) => Presence::Present,
-            Some(_) => Presence::Replaced,
-        })
+        let compare = |path: &Path, own: &fs::Metadata| {
+            Ok(match if_found(fs::metadata(path)).map_err(cannot("find", path))? {
+                None => Presence::Missing,
+                Some(found) if files::identity(&found) == files::identity(own) => Presence::Present,
+                Some(_) => Presence::Replaced,
+            })
+        };
+        let segment = compare(&self.segment.path, &self.segment.metadata)?;
+        if segment != Presence::Missing {
+            return Ok(segment);
+        }
+        // Another log need not have a segment of this number, but it does have a last frame.
+        let path = self.folder.join(LAST_FRAME);
+        let last_frame = compare(&path, &self.last_frame.metadata().map_err(cannot("find", &path))?)?;
+        Ok(if last_frame == Presence::Replaced { last_frame } else { segment })
     }
 
     /// A file that has been deleted can still be written and synced, to no purpose.
@@ -206,7 +216,8 @@ impl Log {
 
     /// The tables have all that is before `position`, so its segments may be reused.
     pub fn release(&mut self, position: u64) {
-        self.segments.release(position);
+        // The open segment may be full, but its absence would be taken for the folder's.
+        self.segments.release(position.min(self.segment.number * self.tail.segment_bytes));
     }
 
     /// Makes the second copy of the last frame durable, as the system would in its own time.

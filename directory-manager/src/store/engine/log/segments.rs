@@ -44,12 +44,14 @@ impl Segments {
         files::sync_folder(folder).map(|()| segments)
     }
 
-    /// Makes sure that the log has a durable segment for every byte up to `position`.
+    /// Whether the log has a durable segment for every byte up to `position`.
+    pub fn has(&self, position: u64) -> bool {
+        position / self.segment_bytes < self.end
+    }
+
+    /// Adds the segments that the log lacks up to `position`.
     pub fn reserve(&mut self, position: u64) -> Result<()> {
         let wanted = self.end..position / self.segment_bytes + 1;
-        if wanted.is_empty() {
-            return Ok(());
-        }
         let reusable = self.spares.len() as u64;
         let added = wanted.clone().try_for_each(|number| self.add(number));
         if let Err(error) = added.and_then(|()| files::sync_folder(&self.folder)) {

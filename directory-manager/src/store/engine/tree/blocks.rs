@@ -30,18 +30,26 @@ pub struct Gap {
     pub before: Option<Slice>,
 }
 
+/// What [`read_rows`] has learnt besides the rows.
+pub struct Scanned {
+    pub gaps: Vec<Gap>,
+    /// The sequence number of the latest write that the tables have.
+    pub highest_seqno: Option<SeqNo>,
+}
+
 /// Gives `visit` each row that exists, in order of key, with its latest readable value.
-pub fn read_rows(tables: &[PathBuf], mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<Vec<Gap>> {
+pub fn read_rows(tables: &[PathBuf], mut visit: impl FnMut(&[u8], &[u8]) -> Result<()>) -> Result<Scanned> {
     let mut readers = Vec::from_iter(tables.iter().map(|path| TableReader::new(path)));
-    let mut previous = None;
+    let (mut previous, mut highest_seqno) = (None, None);
     for row in Merger::new(readers.iter_mut().collect()) {
         let InternalValue { key, value } = row.map_err(failed)?;
+        highest_seqno = highest_seqno.max(Some(key.seqno));
         // The latest version of a key comes first.
         if previous.replace(key.user_key.clone()).is_none_or(|own| own != key.user_key) && !key.is_tombstone() {
             visit(&key.user_key, &value)?;
         }
     }
-    Ok(readers.into_iter().flat_map(|reader| reader.gaps).collect())
+    Ok(Scanned { gaps: readers.into_iter().flat_map(|reader| reader.gaps).collect(), highest_seqno })
 }
 
 /// The latest value of `key`, which must be the least of all keys.
@@ -53,12 +61,6 @@ pub fn first_row(tables: &[PathBuf], key: &[u8]) -> Result<Option<Slice>> {
         latest = candidates.max_by_key(|row| row.key.seqno);
     }
     Ok(latest.map(|row| row.value))
-}
-
-/// The sequence number of the latest write that the tables have.
-pub fn highest_seqno(tables: &[PathBuf]) -> Result<Option<SeqNo>> {
-    let mut rows = tables.iter().flat_map(|path| TableReader::new(path));
-    rows.try_fold(None, |highest, row| Ok(highest.max(Some(row.map_err(failed)?.key.seqno))))
 }
 
 /// It keeps no file open, since there may be more tables than a process may open.

@@ -5,22 +5,20 @@
 
 pub mod blocks;
 pub mod manifest;
+mod reader;
 
-use std::collections::BTreeSet;
 use std::io;
-use std::ops::RangeBounds;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use flecc_protocol::{Error, ErrorKind, Result};
 use lsm_tree::compaction::Leveled;
 use lsm_tree::config::{BloomConstructionPolicy, CompressionPolicy, FilterPolicy, FilterPolicyEntry};
-use lsm_tree::{
-    AbstractTree, AnyTree, Cache, CompressionType, Config, DescriptorTable, Guard, SeqNo, SequenceNumberCounter, Slice,
-};
+use lsm_tree::{AbstractTree, AnyTree, Cache, CompressionType, Config, DescriptorTable, SequenceNumberCounter};
 use parking_lot::Mutex;
 
 use self::manifest::{CURRENT, TABLES};
+pub use self::reader::Reader;
 use super::files::{self, Damage, cannot};
 use super::rows::Rows;
 
@@ -37,58 +35,11 @@ pub struct Tree {
     folder: PathBuf,
     /// Numbers each change to a row, and each change to the set of tables.
     seqno: SequenceNumberCounter,
-    /// The moments that snapshots read at. Held while rows change, so that none has half of a write.
-    snapshots: Mutex<BTreeSet<SeqNo>>,
+    /// Held while rows change, so that no snapshot has half of a write.
+    applying: Mutex<()>,
     /// After a flush or a compaction has failed: the first table that it may have left behind.
     leftovers: Mutex<Option<u64>>,
     damage: OnceLock<Damage>,
-}
-
-/// The rows as they are now, or as they were when a snapshot was taken.
-#[derive(Clone)]
-pub struct Reader {
-    tree: Arc<Tree>,
-    snapshot: Option<Arc<Snapshot>>,
-}
-
-struct Snapshot(Arc<Tree>, SeqNo);
-
-impl Drop for Snapshot {
-    fn drop(&mut self) {
-        self.0.snapshots.lock().remove(&self.1);
-    }
-}
-
-impl Reader {
-    pub(super) fn new(tree: Arc<Tree>) -> Self {
-        Self { tree, snapshot: None }
-    }
-
-    /// A reader that goes on seeing the rows as they are now.
-    pub fn snapshot(&self) -> Self {
-        let mut snapshots = self.tree.snapshots.lock();
-        let moment = self.tree.seqno.next();
-        snapshots.insert(moment);
-        Self { tree: self.tree.clone(), snapshot: Some(Arc::new(Snapshot(self.tree.clone(), moment))) }
-    }
-
-    fn moment(&self) -> SeqNo {
-        self.snapshot.as_ref().map_or(SeqNo::MAX, |snapshot| snapshot.1)
-    }
-
-    pub fn get(&self, key: &[u8]) -> Result<Option<Slice>> {
-        self.tree.tree.get(key, self.moment()).map_err(|cause| self.tree.explain(cause))
-    }
-
-    pub fn range<R: RangeBounds<Vec<u8>>>(&self, keys: R) -> impl Iterator<Item = Result<(Slice, Slice)>> + use<R> {
-        let (rows, own) = (self.tree.tree.range(keys, self.moment(), None), self.clone());
-        rows.map(move |row| row.into_inner().map_err(|cause| own.tree.explain(cause)))
-    }
-
-    pub fn prefix(&self, prefix: &[u8]) -> impl Iterator<Item = Result<(Slice, Slice)>> + use<> {
-        let (rows, own) = (self.tree.tree.prefix(prefix, self.moment(), None), self.clone());
-        rows.map(move |row| row.into_inner().map_err(|cause| own.tree.explain(cause)))
-    }
 }
 
 impl Tree {
@@ -110,13 +61,13 @@ impl Tree {
         // lsm-tree writes `current` under such a name first.
         let names = files::names(folder)?;
         names.iter().filter(|name| name.starts_with(".tmp")).try_for_each(|name| files::remove(&folder.join(name)))?;
-        let (snapshots, leftovers, damage) = Default::default();
-        Ok(Self { tree, folder: folder.into(), seqno, snapshots, leftovers, damage })
+        let (applying, leftovers, damage) = Default::default();
+        Ok(Self { tree, folder: folder.into(), seqno, applying, leftovers, damage })
     }
 
     /// Changes rows in memory.
     pub fn apply(&self, rows: &Rows) {
-        let _no_snapshot_begins = self.snapshots.lock();
+        let _applying = self.applying.lock();
         for (key, value) in rows.iter() {
             match value {
                 Some(value) => self.tree.insert(key, value, self.seqno.next()),
@@ -133,27 +84,21 @@ impl Tree {
     /// Writes the sealed rows to tables, and syncs them.
     pub fn flush(&self) -> Result<()> {
         while self.tree.l0_run_count() >= MOST_RUNS && self.compact()? {}
-        self.write_tables(|| self.tree.flush(&self.tree.get_flush_lock(), self.oldest_moment()).map(drop))
+        self.write_tables(|| self.tree.flush(&self.tree.get_flush_lock(), self.seqno.get()).map(drop))
     }
 
     /// Merges some tables, if that is due. Returns whether it was.
     pub fn compact(&self) -> Result<bool> {
         let before = self.tree.current_version().id();
-        self.write_tables(|| self.tree.compact(Arc::new(Leveled::default()), self.oldest_moment()))?;
+        self.write_tables(|| self.tree.compact(Arc::new(Leveled::default()), self.seqno.get()))?;
         Ok(self.tree.current_version().id() != before)
     }
 
-    /// Frees the memory and the tables that no snapshot reads any more.
+    /// Frees the memory and the tables that flushes and compactions have replaced.
     pub fn collect_garbage(&self) {
-        let oldest = self.oldest_moment();
-        if let Err(cause) = self.tree.get_version_history_lock().maintenance(&self.folder, oldest) {
+        if let Err(cause) = self.tree.get_version_history_lock().maintenance(&self.folder, self.seqno.get()) {
             tracing::debug!(%cause, "unused tables are not removed yet");
         }
-    }
-
-    fn oldest_moment(&self) -> SeqNo {
-        let snapshots = self.snapshots.lock();
-        snapshots.first().copied().unwrap_or_else(|| self.seqno.get())
     }
 
     fn write_tables(&self, write: impl FnOnce() -> lsm_tree::Result<()>) -> Result<()> {

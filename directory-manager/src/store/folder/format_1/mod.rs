@@ -6,18 +6,21 @@
 
 mod journal;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use flecc_protocol::Result;
+use flecc_protocol::{Name, Result};
 use lsm_tree::SeqNo;
 
 use self::journal::Piece;
 use super::{copies, format};
+use crate::store::Head;
+use crate::store::disk::{head_in, is_outcome};
 use crate::store::engine::files::{self, Damage};
 use crate::store::engine::log::Entry;
 use crate::store::engine::tree::blocks;
 use crate::store::engine::tree::manifest::{self, TreeFiles};
-use crate::store::engine::{Builder, Sizes};
+use crate::store::engine::{Builder, Rows, Sizes};
 
 pub const STORE: &str = "store";
 
@@ -32,6 +35,7 @@ pub struct Store {
     pub tree: TreeFiles,
     /// The latest write that the tables have.
     flushed: Option<SeqNo>,
+    heads: BTreeMap<Name, Head>,
 }
 
 impl Store {
@@ -42,7 +46,12 @@ impl Store {
             return Ok(None);
         }
         let tree = manifest::verify(&path.join("keyspaces").join("1"))?;
-        Ok(Some(Self { path, flushed: blocks::highest_seqno(&tree.tables)?, tree }))
+        let mut heads = BTreeMap::new();
+        let scanned = blocks::read_rows(&tree.tables, |key, value| {
+            heads.extend(head_in(key, value));
+            Ok(())
+        })?;
+        Ok(Some(Self { path, tree, flushed: scanned.highest_seqno, heads }))
     }
 
     /// Returns how many of the journals' writes the tables lack, and all damage to either.
@@ -67,7 +76,7 @@ impl Store {
         };
         // Without tables, no journal has been removed.
         let mut expected = if self.flushed.is_none() { 0 } else { first };
-        let (mut latest, mut is_past_tables) = (None, false);
+        let (mut latest, mut is_past_tables, mut heads) = (None, false, self.heads.clone());
         for number in numbers {
             if std::mem::replace(&mut expected, number.saturating_add(1)) < number {
                 visit(Entry::Hole(Damage::missing(&journal_path(number - 1))))?;
@@ -80,7 +89,15 @@ impl Store {
                         // No checksum covers the number. One that is out of order is damaged, and may be a new one.
                         is_past_tables |= Some(seqno) > self.flushed || Some(seqno) <= latest;
                         (latest, has_batches) = (Some(seqno), true);
-                        if is_past_tables { visit(Entry::Record(rows))? } else { flushed_bytes = end }
+                        if !is_past_tables {
+                            flushed_bytes = end;
+                            continue;
+                        }
+                        if !follows(&mut heads, &rows) && first > 0 && self.tree.damage.is_empty() {
+                            let problem = format!("is missing, or else {} is damaged", path.display());
+                            visit(Entry::Hole(Damage::new(&journal_path(first - 1), problem)))?;
+                        }
+                        visit(Entry::Record(rows))?;
                     }
                     Piece::Unreadable { may_be_torn: true, .. } if number == last => {}
                     Piece::Unreadable { start, end, .. } => {
@@ -97,6 +114,18 @@ impl Store {
         }
         Ok(())
     }
+}
+
+/// Notes a component's new head, and returns whether it can follow the one before. Each commit in the
+/// rows has a row for its outcome, so there cannot be more new versions than those.
+fn follows(heads: &mut BTreeMap<Name, Head>, rows: &Rows) -> bool {
+    let Some((component, head)) = rows.iter().find_map(|(key, value)| head_in(key, value?)) else { return true };
+    let outcomes = rows.iter().filter(|(key, _)| is_outcome(key)).count() as u64;
+    // A new component and a restore each start with a head that no commit has made.
+    heads.insert(component, head).map_or(outcomes == 0, |earlier| match earlier.epoch == head.epoch {
+        true => head.version <= earlier.version + outcomes,
+        false => outcomes == 0,
+    })
 }
 
 /// Leaves `store/` as it is, so the release can still open the folder until the last step has been taken.

@@ -34,6 +34,11 @@ impl History {
         Self { head, recent, recent_since: head.version, deletions, deletions_by_age, retained_deletions }
     }
 
+    /// Forgets all that is not in these, as a restart would.
+    pub fn reset(&mut self, head: Head, deletions: BTreeMap<Address, u64>) {
+        *self = Self::new(head, deletions, self.retained_deletions);
+    }
+
     pub fn head(&self) -> Head {
         self.head
     }

@@ -2,13 +2,15 @@
 
 mod budget;
 mod calls;
+mod failures;
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::VecDeque;
 
-use flecc_protocol::message::{Delta, Fetch, Outcome, Push, PushId};
+use flecc_protocol::message::{ClientId, Delta, Fetch, Outcome, Push, PushId};
 use flecc_protocol::{Address, Change, ComponentSpec, Error, ErrorKind, Item, Result, Value, Versioned};
 
 use self::budget::Budget;
+use self::failures::{Poison, declaration_failed};
 use super::history::History;
 use super::merge::{Policies, check_change};
 use super::records::{Past, Records, may_come_again, unrecorded};
@@ -21,22 +23,6 @@ const STEP_BYTES: usize = 1 << 20;
 
 /// How many of the items that the queue changes are announced to the storage at once.
 const PREPARED_ITEMS: usize = 1024;
-
-/// A write has failed, so what is in memory may be ahead of the storage or behind it. Only
-/// reopening tells which.
-#[derive(Clone, Debug, Hash)]
-struct Poison {
-    error: Error,
-    /// The pushes of that write.
-    doubtful: BTreeSet<PushId>,
-}
-
-impl Poison {
-    fn outcome_unknown(&self) -> Outcome {
-        let message = format!("the push may have been committed: {}", self.error);
-        Outcome::failed(Error::new(ErrorKind::OutcomeUnknown, message))
-    }
-}
 
 /// One component of the built-in store. It keeps the contract of [`Job`].
 #[derive(Clone, Debug, Hash)]
@@ -55,9 +41,8 @@ impl<S: Storage> Ledger<S> {
         let stored = storage.head()?;
         let head = stored.unwrap_or(Head { epoch: fresh_epoch, version: 0, floor: 0 });
         if stored.is_none() {
-            storage
-                .write(&Batch { head: Some(head), spec: Some(spec.clone()), ..Batch::default() })
-                .map_err(declaration_in_doubt)?;
+            let written = storage.write(&Batch { head: Some(head), spec: Some(spec.clone()), ..Batch::default() });
+            written.map_err(|cause| declaration_failed(&storage, cause))?;
         }
         let history = History::new(head, storage.deletions()?, settings.retained_deletions);
         let records = Records::new(storage.pushers()?, head.epoch, settings.push_retention);
@@ -81,16 +66,12 @@ impl<S: Storage> Ledger<S> {
         &mut self.storage
     }
 
-    /// Whether a write has failed, after which nothing is read or written.
-    pub fn is_poisoned(&self) -> bool {
-        self.poison.is_some()
-    }
-
     /// Stores a declaration that has passed [`ComponentSpec::check`], if its scripts compile.
     pub fn redefine(&mut self, spec: &ComponentSpec) -> Result<()> {
         let policies = Policies::compile(spec, self.policies.limits())?;
         self.check_poison()?;
-        self.write(&Batch { spec: Some(spec.clone()), ..Batch::default() }).map_err(declaration_in_doubt)?;
+        let written = self.write(&Batch { spec: Some(spec.clone()), ..Batch::default() });
+        written.map_err(|cause| declaration_failed(&self.storage, cause))?;
         self.policies = policies;
         Ok(())
     }
@@ -125,7 +106,8 @@ impl<S: Storage> Ledger<S> {
 
     fn write_batch(&mut self, jobs: &mut VecDeque<(JobId, Job)>, wall_ms: u64) -> Vec<(JobId, Done)> {
         let (mut batch, mut results) = (Batch::default(), Vec::new());
-        let (mut budget, mut reads) = (Budget::start(), Vec::new());
+        let (mut budget, mut reads, mut commits) = (Budget::start(), Vec::new(), Vec::new());
+        let failure = self.check_poison().and_then(|()| self.storage.check_writable()).err();
         self.storage.prepare(jobs.iter().take(PREPARED_ITEMS).flat_map(changed_by).take(PREPARED_ITEMS));
         while !budget.is_spent()
             && let Some((job_id, job)) = jobs.pop_front()
@@ -133,11 +115,12 @@ impl<S: Storage> Ledger<S> {
             match job {
                 Job::Read { fetch, enrol } => {
                     batch.roster.extend(enrol.map(|(client, term)| (client, Some(term))));
-                    reads.push((job_id, Job::Read { fetch, enrol: None }));
+                    reads.push((job_id, fetch, enrol.is_some()));
                 }
                 Job::Commit { client, push, refusal } => {
-                    let done = self.commit(&mut batch, push.id(client), &push, refusal, wall_ms);
+                    let done = self.commit(&mut batch, client, &push, refusal.clone(), failure.as_ref(), wall_ms);
                     budget.spend(&push, &done);
+                    commits.push((results.len(), client, push, refusal));
                     results.push((job_id, done));
                 }
                 // The built-in store has no owner, so there is no section to run.
@@ -148,35 +131,24 @@ impl<S: Storage> Ledger<S> {
                 }
             }
         }
-        for read in reads.into_iter().rev() {
-            jobs.push_front(read);
+        let written = if self.is_poisoned() { Ok(()) } else { self.write(&batch) };
+        match written {
+            Ok(()) => {}
+            Err(_) if self.is_poisoned() => results.iter_mut().for_each(|(_, done)| self.cast_doubt(done)),
+            // Nothing was stored. A resent push may have a record from before, so each is looked at again.
+            Err(cause) => {
+                for (place, client, push, refusal) in commits {
+                    results[place].1 =
+                        self.commit(&mut Batch::default(), client, &push, refusal, Some(&cause), wall_ms);
+                }
+                let enrolling = reads.extract_if(.., |(.., enrols)| *enrols);
+                results.extend(enrolling.map(|(job_id, ..)| (job_id, Done::Read(Err(cause.clone())))));
+            }
         }
-        if !self.is_poisoned() && self.write(&batch).is_err() {
-            results.iter_mut().for_each(|(_, done)| self.cast_doubt(done));
+        for (job_id, fetch, _) in reads.into_iter().rev() {
+            jobs.push_front((job_id, Job::Read { fetch, enrol: None }));
         }
         results
-    }
-
-    pub(crate) fn check_poison(&self) -> Result<()> {
-        self.poison.as_ref().map_or(Ok(()), |poison| Err(poison.error.clone()))
-    }
-
-    fn write(&mut self, batch: &Batch) -> Result<()> {
-        self.check_poison()?;
-        if !batch.is_empty()
-            && let Err(cause) = self.storage.write(batch)
-        {
-            let message = format!("a write failed, and the store serves nothing until it is reopened: {cause}");
-            let doubtful = batch.outcomes.keys().copied().collect();
-            self.poison = Some(Poison { error: Error::new(ErrorKind::Storage, message), doubtful });
-        }
-        self.check_poison()
-    }
-
-    fn cast_doubt(&self, done: &mut Done) {
-        if let (Done::Commit { outcome, .. }, Some(poison)) = (done, &self.poison) {
-            *outcome = poison.outcome_unknown();
-        }
     }
 
     fn read(&self, fetch: Fetch) -> Result<Delta> {
@@ -185,19 +157,29 @@ impl<S: Storage> Ledger<S> {
         self.history.delta(fetch, |scope, since| self.storage.scan_page(scope, since, limit))
     }
 
-    fn commit(&mut self, batch: &mut Batch, id: PushId, push: &Push, refusal: Option<Error>, wall_ms: u64) -> Done {
+    /// With a `failure` of the storage, it only consults the push's record, and stages nothing.
+    fn commit(
+        &mut self,
+        batch: &mut Batch,
+        client: ClientId,
+        push: &Push,
+        refusal: Option<Error>,
+        failure: Option<&Error>,
+        wall_ms: u64,
+    ) -> Done {
+        let id = push.id(client);
         let unchanged = |outcome| Done::Commit { outcome, changed: Vec::new() };
         if let Some(poison) = self.poison.as_ref().filter(|poison| poison.doubtful.contains(&id)) {
             return unchanged(poison.outcome_unknown());
         }
-        let refusal = refusal.or_else(|| self.check_poison().err());
+        let refusal = refusal.or_else(|| failure.cloned());
         let outcome = match (self.records.past(&self.storage, batch, id, push), refusal) {
             (Ok(Past::New), None) => return self.run(batch, id, push, wall_ms),
             (Ok(Past::Ran(Outcome::Failed { error, .. })), refusal) if refusal.is_none() || push.key.is_some() => {
                 self.rejection(batch, push, error)
             }
             (Ok(Past::Ran(outcome)), _) => outcome.repeated(),
-            (Ok(Past::New), Some(error)) if self.is_poisoned() && may_come_again(push) => unrecorded(&error),
+            (Ok(Past::New), Some(error)) if failure.is_some() && may_come_again(push) => unrecorded(&error),
             (Ok(Past::New), Some(error)) => self.records.refuse(&self.storage, batch, (id, push), error, wall_ms),
             (Ok(Past::Settled(error) | Past::Forgotten(error)), _) => Outcome::failed(error),
             (Err(cause), _) if push.resent.is_some() || push.key.is_some() => {
@@ -260,11 +242,6 @@ impl<S: Storage> Ledger<S> {
     fn current(&self, batch: &Batch, address: &Address) -> Result<Option<Versioned>> {
         batch.items.get(address).map_or_else(|| self.storage.get(address), |staged| Ok(staged.clone()))
     }
-}
-
-/// A write that reports a failure may have reached the disk all the same.
-fn declaration_in_doubt(cause: Error) -> Error {
-    cause.in_doubt("the declaration may have been stored, and is safe to repeat")
 }
 
 fn changed_by((_, job): &(JobId, Job)) -> impl Iterator<Item = &Address> {

@@ -38,6 +38,11 @@ impl Records {
         Self { pushers, latest: BTreeMap::new(), epoch, retention_ms, next_sweep_ms: 0 }
     }
 
+    /// Forgets all but these clients, as a restart would.
+    pub fn reset(&mut self, pushers: BTreeMap<ClientId, Pusher>) {
+        (self.pushers, self.latest, self.next_sweep_ms) = (pushers, BTreeMap::new(), 0);
+    }
+
     pub fn past(&self, storage: &impl Storage, batch: &Batch, id: PushId, push: &Push) -> Result<Past> {
         let unknown = |why| Error::new(ErrorKind::OutcomeUnknown, format!("the push may have been committed: {why}"));
         if self.pushers.get(&id.client).is_some_and(|pusher| id.sequence < pusher.settled_below) {

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use flecc_directory::{ComponentSpec, Directory, ErrorKind};
+use flecc_directory::{ComponentSpec, Directory, ErrorKind, memory};
 use flecc_http::Server;
 use flecc_postgres::Node;
 
@@ -63,12 +63,14 @@ pub(crate) fn relay(RelayConfig { endpoint, upstream, settings }: RelayConfig) -
 
 /// `start` opens the directory, and serves it with the function that it is given.
 fn run(
-    Endpoint { listen, server, log }: Endpoint,
+    Endpoint { listen, server, log, max_memory }: Endpoint,
     start: impl FnOnce(&dyn Fn(&Directory) -> flecc::Result<Server>) -> flecc::Result<(Directory, Server)>,
 ) -> Result<(), Failure> {
     log.start()?;
+    memory::tune_allocator();
+    max_memory.into_iter().for_each(memory::set_limit);
     #[cfg(unix)]
-    raise_file_limit(server.max_connections);
+    raise_file_limit();
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     // Before anything is announced, so that a signal right after that is not fatal.
     let stop = runtime.block_on(async { stop_signal() })?;
@@ -93,19 +95,16 @@ fn run(
     Ok(())
 }
 
-/// The usual soft limit of 1,024 open files would end at 500 connections, and starve the store.
+/// The usual soft limit of 1,024 open files would allow only some 400 connections.
 #[cfg(unix)]
-fn raise_file_limit(max_connections: usize) {
+fn raise_file_limit() {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-    const FILES_PER_CONNECTION: u64 = 2;
-    const OTHER_FILES: u64 = 2048;
-    let wanted = (max_connections as u64).saturating_mul(FILES_PER_CONNECTION).saturating_add(OTHER_FILES);
+    /// For a hard limit of "unlimited", which the kernel does not take as a soft one.
+    const PLENTY: u64 = 1 << 20;
     let Rlimit { current: Some(current), maximum } = getrlimit(Resource::Nofile) else { return };
-    let possible = wanted.min(maximum.unwrap_or(wanted)).max(current);
-    let raised = setrlimit(Resource::Nofile, Rlimit { current: Some(possible), maximum });
-    let open_files = raised.map_or(current, |()| possible);
-    if open_files < wanted {
-        tracing::warn!(open_files, wanted, "the limit on open files is too low for max_connections");
+    let raised = Rlimit { current: Some(maximum.unwrap_or(PLENTY).max(current)), maximum };
+    if let Err(cause) = setrlimit(Resource::Nofile, raised) {
+        tracing::warn!(%cause, "the soft limit on open files cannot be raised");
     }
 }
 

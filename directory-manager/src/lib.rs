@@ -38,6 +38,13 @@ pub use runtime::{
 pub use runtime::{ComponentReport, Directory, Statistics};
 pub use settings::Settings;
 
+/// The limit on the memory that clients' work may take, for all directories and servers of the process.
+pub mod memory {
+    #[doc(hidden)]
+    pub use flecc_protocol::memory::tune_allocator;
+    pub use flecc_protocol::memory::{CountingAllocator, limit, set_limit};
+}
+
 #[cfg(doctest)]
 #[doc = include_str!("../../docs/components.md")]
 struct ComponentsPage;

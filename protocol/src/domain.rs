@@ -1,10 +1,13 @@
 //! Sets of keys, kept as sorted half-open ranges so that every operation is one merge pass.
 
+mod builder;
+
 use std::fmt;
 use std::ops::{Range, RangeFrom, RangeFull, RangeInclusive, RangeToInclusive};
 
 use minicbor::{Decode, Decoder, Encode, Encoder, decode, encode};
 
+pub(crate) use self::builder::DomainBuilder;
 use crate::{Error, ErrorKind, Key, Result};
 
 /// A place between keys. Each place has one spelling, so equal sets have equal ranges.
@@ -353,10 +356,15 @@ impl<'b, C> Decode<'b, C> for Domain {
             Bound::Before(key) => Bound::before(key),
             end => end,
         };
-        let ranges = Vec::<Range<Bound>>::decode(d, context)?;
-        let domain =
-            Self::from_ranges(ranges.into_iter().map(|range| respell(range.start)..respell(range.end)).collect());
-        domain.check().map_err(decode::Error::message)?;
+        let mut builder = DomainBuilder::new();
+        for range in d.array_iter_with::<_, Range<Bound>>(context)? {
+            let Range { start, end } = range?;
+            builder.push(respell(start)..respell(end)).map_err(decode::Error::message)?;
+        }
+        // One that is too large is refused where it is used, which leaves the connection open.
+        let is_sound = |error: &Error| error.kind() == ErrorKind::LimitExceeded;
+        let domain = builder.finish();
+        domain.check().or_else(|error| if is_sound(&error) { Ok(()) } else { Err(decode::Error::message(error)) })?;
         Ok(domain)
     }
 }

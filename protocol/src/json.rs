@@ -6,7 +6,9 @@ use serde::de::{self, MapAccess, SeqAccess, Visitor};
 use serde::ser::{self, SerializeMap};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::{Domain, Key, Name, PropertySet};
+use crate::domain::DomainBuilder;
+use crate::property_set::read_domains;
+use crate::{Domain, Key, Name, PropertySet, allowance};
 
 impl Serialize for Name {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -16,7 +18,9 @@ impl Serialize for Name {
 
 impl<'de> Deserialize<'de> for Name {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer).map(Self::from)
+        let text = String::deserialize(deserializer)?;
+        allowance::count_name(&text).map_err(de::Error::custom)?;
+        Ok(text.into())
     }
 }
 
@@ -47,6 +51,7 @@ impl Visitor<'_> for KeyVisitor {
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Key, E> {
+        allowance::check_length(text).map_err(E::custom)?;
         Ok(text.into())
     }
 }
@@ -60,7 +65,7 @@ impl<'de> Deserialize<'de> for Key {
 /// An interval or a set of values.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Part {
+struct Part<V> {
     #[serde(skip_serializing_if = "Option::is_none")]
     min: Option<Key>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -69,13 +74,51 @@ struct Part {
     #[serde(skip_serializing_if = "Option::is_none")]
     below: Option<Key>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    values: Option<Vec<Key>>,
+    values: Option<V>,
 }
 
-impl Part {
+/// The keys of a `values` array.
+struct Values(Domain);
+
+struct ValuesVisitor;
+
+impl<'de> Visitor<'de> for ValuesVisitor {
+    type Value = Values;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a sequence")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, keys: A) -> Result<Values, A::Error> {
+        unite(keys, |builder, key| builder.push(Domain::range_of(key))).map(Values)
+    }
+}
+
+impl<'de> Deserialize<'de> for Values {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(ValuesVisitor)
+    }
+}
+
+/// The union of an array's elements. It stops reading once that is past the limit.
+fn unite<'de, A: SeqAccess<'de>, T: Deserialize<'de>>(
+    mut elements: A,
+    add: impl Fn(&mut DomainBuilder, T) -> crate::Result<()>,
+) -> Result<Domain, A::Error> {
+    let mut builder = DomainBuilder::new();
+    while let Some(element) = elements.next_element()? {
+        add(&mut builder, element).map_err(de::Error::custom)?;
+        if builder.is_too_large() {
+            return Err(de::Error::custom(allowance::refuse(allowance::too_many_ranges())));
+        }
+    }
+    Ok(builder.finish())
+}
+
+impl Part<Values> {
     fn into_domain(self) -> Result<Domain, &'static str> {
         match self {
-            Self { min: None, max: None, below: None, values: Some(values) } => Ok(Domain::values(values)),
+            Self { min: None, max: None, below: None, values: Some(Values(domain)) } => Ok(domain),
             Self { values: Some(_), .. } => {
                 Err("a domain has `values` or an interval, not both: list them in an array")
             }
@@ -95,7 +138,7 @@ impl Serialize for Domain {
         if *self == Self::all() {
             return serializer.serialize_str("all");
         }
-        let (mut parts, mut values) = (Vec::new(), Vec::new());
+        let (mut parts, mut values) = (Vec::<Part<Vec<Key>>>::new(), Vec::new());
         for range in self.ranges() {
             match Self::ends(range) {
                 (Some(min), Some(max)) if min == max => values.push(min),
@@ -123,15 +166,22 @@ impl<'de> Visitor<'de> for DomainVisitor {
     }
 
     fn visit_str<E: de::Error>(self, text: &str) -> Result<Domain, E> {
-        if text == "all" { Ok(Domain::all()) } else { Err(E::invalid_value(de::Unexpected::Str(text), &self)) }
+        if text != "all" {
+            return Err(E::invalid_value(de::Unexpected::Str(text), &self));
+        }
+        allowance::count_range().map(|()| Domain::all()).map_err(E::custom)
     }
 
     fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Domain, A::Error> {
-        Part::deserialize(de::value::MapAccessDeserializer::new(map))?.into_domain().map_err(de::Error::custom)
+        let part = Part::<Values>::deserialize(de::value::MapAccessDeserializer::new(map))?;
+        if part.values.is_none() {
+            allowance::count_range().map_err(de::Error::custom)?;
+        }
+        part.into_domain().map_err(de::Error::custom)
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, parts: A) -> Result<Domain, A::Error> {
-        Vec::<Domain>::deserialize(de::value::SeqAccessDeserializer::new(parts)).map(Domain::union_of)
+        unite(parts, DomainBuilder::add)
     }
 }
 
@@ -161,8 +211,7 @@ impl<'de> Visitor<'de> for SetVisitor {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<PropertySet, A::Error> {
-        let domains: Result<Vec<_>, _> = std::iter::from_fn(|| map.next_entry().transpose()).collect();
-        domains.map(PropertySet::from_domains)
+        read_domains(|| map.next_entry()).map(PropertySet::from_domains)
     }
 }
 

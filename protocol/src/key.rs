@@ -8,6 +8,8 @@ use minicbor::data::Type;
 use minicbor::{Decode, Decoder, Encode, Encoder, decode, encode};
 use smol_str::SmolStr;
 
+use crate::allowance;
+
 /// Immutable text that is cloned without allocating: a name, or a string key.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Name(SmolStr);
@@ -80,7 +82,9 @@ impl<C> Encode<C> for Name {
 
 impl<'b, C> Decode<'b, C> for Name {
     fn decode(d: &mut Decoder<'b>, _: &mut C) -> Result<Self, decode::Error> {
-        d.str().map(Self::from)
+        let text = d.str()?;
+        allowance::count_name(text).map_err(decode::Error::message)?;
+        Ok(text.into())
     }
 }
 
@@ -194,7 +198,11 @@ impl<C> Encode<C> for Key {
 impl<'b, C> Decode<'b, C> for Key {
     fn decode(d: &mut Decoder<'b>, _: &mut C) -> Result<Self, decode::Error> {
         match d.datatype()? {
-            Type::String => d.str().map(Self::from),
+            Type::String => {
+                let text = d.str()?;
+                allowance::check_length(text).map_err(decode::Error::message)?;
+                Ok(text.into())
+            }
             _ => d.i64().map(Self::Integer),
         }
     }

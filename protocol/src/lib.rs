@@ -24,7 +24,11 @@ mod time;
 mod value;
 
 #[doc(hidden)]
+pub mod allowance;
+#[doc(hidden)]
 pub mod inspect;
+#[doc(hidden)]
+pub mod memory;
 #[doc(hidden)]
 pub mod message;
 #[doc(hidden)]

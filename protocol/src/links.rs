@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use minicbor::{Decode, Encode};
 use serde_json::value::RawValue;
 
-use crate::{Address, Item, Key, KeyType, Name, PropertySet, Result, Schema};
+use crate::{Address, Item, Key, KeyType, Name, PropertySet, Result, Schema, memory};
 
 /// How many items are looked up together, and so how far a walk may read past its budget.
 const STRIDE: usize = 64;
@@ -99,6 +99,8 @@ impl Walk {
             links.filter_map(|link| Some((link.clone(), *schema.key_types.get(&link.target)?))).collect();
         let Prefetch { depth, items, bytes } = self.prefetch;
         let prefetch = Prefetch { depth, items: items.min(MOST_ITEMS), bytes: bytes.min(schema.limits.request_bytes) };
+        // A short request copies the view's properties here, and a prefetch is only a hint.
+        memory::check(properties.iter().map(|(_, domain)| size_of_val(domain.ranges())).sum()).ok()?;
         let within = Some(self.within.map_or_else(|| properties.clone(), |own| own.intersection(properties)));
         (!links.is_empty() && depth > 0 && items > 0).then_some(Self {
             prefetch,
@@ -127,8 +129,17 @@ impl Walk {
                     && self.within.as_ref().is_none_or(|within| within.has(address))
             };
             let room = items - seen.len();
-            let targets = sources.iter().flat_map(|item| self.targets(item)).filter(is_wanted);
-            let next: Vec<_> = targets.filter(|address| seen.insert(address.clone())).take(room).collect();
+            let mut next = Vec::new();
+            for item in sources {
+                self.for_each_target(item, |address| {
+                    if next.len() < room && is_wanted(&address) && seen.insert(address.clone()) {
+                        next.push(address);
+                    }
+                });
+                if next.len() == room {
+                    break;
+                }
+            }
             if next.is_empty() {
                 break;
             }
@@ -146,14 +157,12 @@ impl Walk {
         Ok(found)
     }
 
-    fn targets(&self, item: &Item) -> Vec<Address> {
-        let mut targets = Vec::new();
+    fn for_each_target(&self, item: &Item, mut visit: impl FnMut(Address)) {
         let links = self.links.iter().filter(|(link, _)| link.property == item.address.property);
         for ((link, key_type), value) in links.zip(item.value.iter().cycle()) {
-            let mut add = |key| targets.push(Address::new(&link.target, key));
+            let mut add = |key| visit(Address::new(&link.target, key));
             find_keys(value.as_str(), Some(&link.field), *key_type, &mut add);
         }
-        targets
     }
 }
 

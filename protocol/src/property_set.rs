@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use minicbor::{Decode, Decoder, Encode, Encoder, decode, encode};
 
-use crate::{Address, Bound, Domain, Key, Name};
+use crate::{Address, Bound, Domain, Key, Name, allowance};
 
 /// A set of items, given as a domain of keys for each property name.
 ///
@@ -196,6 +196,20 @@ impl PropertySet {
     }
 }
 
+/// Reads a set's domains one by one, so that each may have only the ranges that the others have left.
+pub(crate) fn read_domains<E>(
+    mut next: impl FnMut() -> Result<Option<(Name, Domain)>, E>,
+) -> Result<Vec<(Name, Domain)>, E> {
+    let (mut domains, mut ranges) = (Vec::new(), 0);
+    allowance::set_has(ranges);
+    while let Some((name, domain)) = next()? {
+        ranges += domain.ranges().len();
+        allowance::set_has(ranges);
+        domains.push((name, domain));
+    }
+    Ok(domains)
+}
+
 impl fmt::Display for PropertySet {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if self.domains.is_empty() {
@@ -222,7 +236,8 @@ impl<C> Encode<C> for PropertySet {
 
 impl<'b, C> Decode<'b, C> for PropertySet {
     fn decode(d: &mut Decoder<'b>, context: &mut C) -> Result<Self, decode::Error> {
-        let domains = Vec::<(Name, Domain)>::decode(d, context)?;
+        let mut entries = d.array_iter_with(context)?;
+        let domains = read_domains(|| entries.next().transpose())?;
         if !domains.is_sorted_by(|a, b| a.0 < b.0) {
             return Err(decode::Error::message("a property set's names are repeated or out of order"));
         }

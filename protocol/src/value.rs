@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
 use crate::finite::Finite;
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, memory};
 
 /// An item's value: JSON text, cheap to clone.
 ///
@@ -75,13 +75,15 @@ impl Value {
     /// The JSON text on one line. JSON has line breaks only as spacing, so none is missed.
     #[doc(hidden)]
     pub fn to_line(&self) -> Result<Box<RawValue>> {
-        RawValue::from_string(self.0.replace(['\r', '\n'], "")).map_err(not_json)
+        let has_breaks = self.0.contains('\n') || self.0.contains('\r');
+        let line = if has_breaks { self.0.replace(['\r', '\n'], "") } else { self.as_str().into() };
+        RawValue::from_string(line).map_err(not_json)
     }
 
     /// Whether both mean the same, whatever their spacing, escapes, order of fields and way of
     /// writing a number.
     pub fn same_json(&self, other: &Self) -> bool {
-        same_json(&self.0, &other.0, 0)
+        self == other || memory::in_turn(self.0.len() + other.0.len(), || same_json(&self.0, &other.0, 0))
     }
 
     /// [`same_json`](Self::same_json), where `None` is an absent item.

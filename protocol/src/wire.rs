@@ -7,13 +7,19 @@
 use std::collections::VecDeque;
 use std::marker::PhantomData;
 
-use minicbor::{Decode, Decoder, Encode};
+use minicbor::data::Type;
+use minicbor::{Decode, Decoder, Encode, decode};
 
+use crate::allowance::{self, Parsed};
+use crate::memory::Claim;
 use crate::message::{ToClient, ToDirectory};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Limits, Result};
 
 /// The longest frame.
 pub const FRAME_BYTES: usize = 60 << 10;
+
+/// A frame this short is read even when memory is short. It may renew a lease, or give a grant back.
+const UNCLAIMED_FRAME_BYTES: usize = 512;
 
 const WHOLE: u8 = 0;
 const PART: u8 = 1;
@@ -131,19 +137,66 @@ impl<M: Message> Inbox<M> {
                     return Err(Error::new(ErrorKind::LimitExceeded, message));
                 }
                 self.parts.extend(body);
-                if kind == LAST { decode_all(&std::mem::take(&mut self.parts)) } else { Ok(Vec::new()) }
+                if kind == LAST { decode_long(&std::mem::take(&mut self.parts)) } else { Ok(Vec::new()) }
             }
             _ => Err(Error::new(ErrorKind::Protocol, "a frame is empty or of an unknown kind")),
         }
     }
+
+    /// Whether this frame is a part of a long message.
+    pub fn continues(&self, frame: &[u8]) -> bool {
+        matches!(frame.first(), Some(&(PART | LAST)))
+    }
+
+    /// [`receive`](Self::receive) from a peer that is not trusted. `claim` is raised to cover the parts
+    /// that wait here, and the parsing.
+    pub fn receive_within(&mut self, frame: &[u8], limits: &Limits, claim: &mut Claim) -> Result<Parsed<Vec<M>>> {
+        let length = frame.len() + if self.continues(frame) { self.parts.len() } else { 0 };
+        let Parsed { value, serving_bytes } = match length > UNCLAIMED_FRAME_BYTES {
+            true => allowance::parse(limits, length, claim, || self.receive(frame))?,
+            false => Parsed { value: self.receive(frame), serving_bytes: allowance::serving_bytes(length) },
+        };
+        let messages = value?;
+        Ok(Parsed { serving_bytes: serving_bytes + messages.len() * size_of::<M>(), value: messages })
+    }
+}
+
+fn malformed(cause: decode::Error) -> Error {
+    Error::new(ErrorKind::Protocol, format!("a message is malformed: {cause}"))
 }
 
 fn decode_all<M: Message>(bytes: &[u8]) -> Result<Vec<M>> {
     let mut decoder = Decoder::new(bytes);
     let mut messages = Vec::new();
     while decoder.position() < bytes.len() {
-        let malformed = |cause| Error::new(ErrorKind::Protocol, format!("a message is malformed: {cause}"));
         messages.push(decoder.decode().map_err(malformed)?);
     }
     Ok(messages)
+}
+
+/// Parts make up one message. Millions of short ones would take far more memory than their bytes.
+fn decode_long<M: Message>(bytes: &[u8]) -> Result<Vec<M>> {
+    check_lengths_are_definite(bytes).map_err(malformed)?;
+    let mut decoder = Decoder::new(bytes);
+    let message = decoder.decode().map_err(malformed)?;
+    if decoder.position() < bytes.len() {
+        return Err(malformed(decode::Error::message("something follows it in its last part")));
+    }
+    Ok(vec![message])
+}
+
+/// Flecc writes no array or map of indefinite length. To skip a field that has one, the decoder keeps
+/// 16 bytes for each level of nesting, which takes one byte to write.
+fn check_lengths_are_definite(bytes: &[u8]) -> Result<(), decode::Error> {
+    let mut decoder = Decoder::new(bytes);
+    while decoder.position() < bytes.len() {
+        match decoder.datatype()? {
+            Type::ArrayIndef | Type::MapIndef => return Err(decode::Error::message("it has an indefinite length")),
+            Type::Array => _ = decoder.array()?,
+            Type::Map => _ = decoder.map()?,
+            Type::Tag => _ = decoder.tag()?,
+            _ => decoder.skip()?,
+        }
+    }
+    Ok(())
 }

@@ -3,7 +3,8 @@
 //! actix-web stops accepting at its own limit, which leaves callers hanging. It times only request heads,
 //! and by a cached clock, so a process that wakes from a pause would refuse its first callers as slow.
 //! So each connection gets a deadline here, which runs whenever the server waits for the peer: for a
-//! request, for more of a body, or for room to send.
+//! request, for more of a body, or for room to send. What has arrived, or has yet to leave, takes memory
+//! all that time, so those deadlines come early when memory is short.
 
 use std::any::Any;
 use std::cell::Cell;
@@ -19,40 +20,74 @@ use actix_web::body::{BodySize, BoxBody, MessageBody};
 use actix_web::dev::{Extensions, Payload};
 use actix_web::rt;
 use actix_web::web::Bytes;
+use flecc_protocol::{Error, ErrorKind, memory};
 use futures_lite::{StreamExt, stream};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
 
 use crate::ServerSettings;
+use crate::descriptors::{self, Capacity, Headroom};
 
 /// The longest that a TLS handshake, and then a connection's first request head, may take.
 pub(crate) const GREETING_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// How many connections past the limit may be waiting to be told so. Any more are closed unheard.
-const MOST_SURPLUS: usize = 64;
+/// How long a connection past the limit may take to ask, and so to be told.
 const SURPLUS_PATIENCE: Duration = Duration::from_secs(1);
+
+/// How long a peer may keep the server waiting while memory is short, and how often that is looked at.
+const PATIENCE_WHEN_SHORT: Duration = Duration::from_secs(1);
+const MEMORY_INTERVAL: Duration = Duration::from_millis(20);
 
 /// The slowest transfer that can go on for ever.
 const LEAST_BYTES_PER_SECOND: f64 = 16_384.;
 
 /// The server's open connections.
 pub(crate) struct Connections {
-    limit: usize,
+    pub capacity: Capacity,
+    max_connections: usize,
     patience: Duration,
     admitted: Arc<Semaphore>,
     surplus: Arc<Semaphore>,
+    shortage: Arc<Notify>,
     /// Each request has a handle on this until its response has ended.
     exchanges: Arc<()>,
 }
 
 impl Connections {
-    pub fn new(settings: &ServerSettings) -> Self {
-        let limit = settings.max_connections.min(Semaphore::MAX_PERMITS);
-        let [admitted, surplus] = [limit, MOST_SURPLUS].map(|count| Arc::new(Semaphore::new(count)));
-        Self { limit, patience: settings.idle_timeout, admitted, surplus, exchanges: Arc::default() }
+    pub fn new(settings: &ServerSettings, is_node: bool) -> Self {
+        let (max_connections, patience) = (settings.max_connections, settings.idle_timeout);
+        let capacity = Capacity::new(max_connections, is_node);
+        if capacity.connections < max_connections {
+            let Capacity { open_files, connections, .. } = capacity;
+            tracing::warn!(open_files, connections, "the limit on open files is too low for max_connections");
+        }
+        let [admitted, surplus] = [capacity.connections, capacity.surplus].map(|count| Arc::new(Semaphore::new(count)));
+        let (shortage, exchanges) = Default::default();
+        Self { capacity, max_connections, patience, admitted, surplus, shortage, exchanges }
     }
 
     pub fn count(&self) -> usize {
-        self.limit - self.admitted.available_permits()
+        self.capacity.connections - self.admitted.available_permits()
+    }
+
+    /// What a connection past the limit is told.
+    pub fn refusal(&self) -> Error {
+        let Capacity { open_files, connections, .. } = self.capacity;
+        let cause = match self.count() < connections {
+            true => "its process is close to the limit on open files".into(),
+            false if connections == self.max_connections => format!("its limit is {connections}"),
+            false => format!("its limit of {open_files} open files allows {connections}"),
+        };
+        Error::new(ErrorKind::Overloaded, format!("the server takes no more connections: {cause}"))
+    }
+
+    /// Has the deadlines looked at whenever memory is short. It never ends.
+    pub async fn watch_memory(self: Arc<Self>) {
+        loop {
+            rt::time::sleep(if self.count() > 16 { MEMORY_INTERVAL } else { 10 * MEMORY_INTERVAL }).await;
+            if memory::is_short() {
+                self.shortage.notify_waiters();
+            }
+        }
     }
 
     pub fn begin_exchange(&self) -> Arc<()> {
@@ -70,14 +105,18 @@ impl Connections {
     /// actix-web offers no other way to cut a peer that does not read.
     pub fn accept(&self, connection: &dyn Any, data: &mut Extensions) {
         let Some(socket) = second_handle(connection).map(Rc::new) else { return };
-        let admitted = self.admitted.clone().try_acquire_owned();
-        let (is_surplus, patience) = (admitted.is_err(), admitted.as_ref().map_or(SURPLUS_PATIENCE, |_| self.patience));
-        let Ok(permit) = admitted.or_else(|_| self.surplus.clone().try_acquire_owned()) else {
+        let headroom = descriptors::headroom(&*socket);
+        let take =
+            |places: &Arc<Semaphore>, least| places.clone().try_acquire_owned().ok().filter(|_| headroom >= least);
+        let admitted = take(&self.admitted, Headroom::Enough);
+        let (is_surplus, patience) =
+            (admitted.is_none(), admitted.as_ref().map_or(SURPLUS_PATIENCE, |_| self.patience));
+        let Some(permit) = admitted.or_else(|| take(&self.surplus, Headroom::Little)) else {
             return drop(socket.shutdown(Shutdown::Both));
         };
-        let due = Cell::new(Some(Instant::now() + patience.min(GREETING_TIMEOUT)));
-        let deadline = Rc::new(Deadline { due, patience });
-        let watchdog = rt::spawn(deadline.clone().enforce(Rc::downgrade(&socket)));
+        let deadline = Rc::new(Deadline { due: Cell::new(None), since: Instant::now().into(), patience });
+        deadline.start(patience.min(GREETING_TIMEOUT));
+        let watchdog = rt::spawn(deadline.clone().enforce(Rc::downgrade(&socket), self.shortage.clone()));
         data.insert(Slot { is_surplus, deadline, watchdog, _permit: permit });
         data.insert(socket);
     }
@@ -111,21 +150,33 @@ impl Drop for Slot {
 /// When the peer must have moved. There is none while the peer waits for the server.
 pub(crate) struct Deadline {
     due: Cell<Option<Instant>>,
+    /// When the server began to wait.
+    since: Cell<Instant>,
     patience: Duration,
 }
 
 impl Deadline {
-    async fn enforce(self: Rc<Self>, socket: Weak<TcpStream>) {
-        while self.due.get().is_none_or(|due| Instant::now() < due) {
+    fn has_passed(&self) -> bool {
+        let is_late =
+            || memory::is_exhausted() || (memory::is_short() && self.since.get().elapsed() > PATIENCE_WHEN_SHORT);
+        self.due.get().is_some_and(|due| Instant::now() >= due || is_late())
+    }
+
+    async fn enforce(self: Rc<Self>, socket: Weak<TcpStream>, shortage: Arc<Notify>) {
+        loop {
             let left = self.due.get().map_or(Duration::MAX, |due| due.saturating_duration_since(Instant::now()));
-            rt::time::sleep(left.min(self.patience / 4)).await;
+            let _ = rt::time::timeout(left.min(self.patience / 4), shortage.notified()).await;
+            if self.has_passed() {
+                break;
+            }
         }
         tracing::debug!("an idle or slow connection is cut");
         let _ = socket.upgrade().map(|socket| socket.shutdown(Shutdown::Both));
     }
 
     fn start(&self, allowance: Duration) {
-        self.due.set(Some(Instant::now() + allowance));
+        self.since.set(Instant::now());
+        self.due.set(Some(self.since.get() + allowance));
     }
 
     pub fn suspend(&self) {

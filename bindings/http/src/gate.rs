@@ -3,13 +3,13 @@
 
 use std::time::{Duration, Instant};
 
-use actix_web::body::{BoxBody, MessageBody};
+use actix_web::body::{BodySize, BoxBody, MessageBody};
 use actix_web::dev::{ServiceRequest, ServiceResponse};
-use actix_web::http::{ConnectionType, Method};
+use actix_web::http::{ConnectionType, Method, header};
 use actix_web::middleware::Next;
 use actix_web::{HttpMessage, web};
 use flecc_protocol::transport::NATIVE_PATH;
-use flecc_protocol::{Error, ErrorKind};
+use flecc_protocol::{Error, ErrorKind, memory};
 
 use crate::auth::Caller;
 use crate::connections::Slot;
@@ -36,7 +36,7 @@ pub(crate) async fn pass(
         }
     }
     let verdict = match is_surplus && request.path() != HEALTH_PATH {
-        true => Err(too_many_connections(endpoint.settings.max_connections)),
+        true => Err(endpoint.connections.refusal().into()),
         false => endpoint.sites.check(request.request()).and_then(|()| check_renewal(&endpoint, &request)),
     };
     let mut response = match verdict {
@@ -44,6 +44,14 @@ pub(crate) async fn pass(
         Ok(()) => next.call(request).await?.map_into_boxed_body(),
         Err(problem) => request.error_response(problem),
     };
+    if let Err(shortage) = check_memory(&response) {
+        // A web page that could read the answer may read the refusal too.
+        let allowed = response.headers().get(header::ACCESS_CONTROL_ALLOW_ORIGIN).cloned();
+        response = response.error_response(Problem::from(shortage));
+        if let Some(origin) = allowed {
+            response.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, origin);
+        }
+    }
     if is_surplus {
         response.response_mut().head_mut().set_connection_type(ConnectionType::Close);
     }
@@ -71,8 +79,15 @@ pub(crate) fn no_renewal() -> Problem {
     Error::new(ErrorKind::Disconnected, "the server is stopping: commit or abandon the section").into()
 }
 
-fn too_many_connections(limit: usize) -> Problem {
-    Error::new(ErrorKind::Overloaded, format!("the server takes no more connections: its limit is {limit}")).into()
+/// A short request can have a long answer, which is copied for the socket and may then wait there. Only
+/// a read can be refused this late.
+fn check_memory(response: &ServiceResponse) -> Result<(), Error> {
+    match response.response().body().size() {
+        BodySize::Sized(bytes) if bytes > memory::SMALL_BYTES as u64 && response.request().method() == Method::GET => {
+            memory::check(bytes.try_into().unwrap_or(usize::MAX))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// A path holds ids and keys, and a query may hold a token, so only the route's pattern is kept.

@@ -11,10 +11,13 @@
 //! ```
 
 mod admin;
+mod admission;
 mod api;
 mod auth;
+mod blocking;
 mod connections;
 mod console;
+mod descriptors;
 mod forward;
 mod frames;
 mod gate;

@@ -13,18 +13,16 @@ use actix_web::{FromRequest, HttpRequest, HttpResponse, rt, web};
 use actix_ws::{Message, MessageStream, ProtocolError};
 use flecc_protocol::message::{ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
-use flecc_protocol::wire::{FRAME_BYTES, Inbox, Outbox};
-use flecc_protocol::{Error, ErrorKind};
+use flecc_protocol::wire::{FRAME_BYTES, Outbox};
+use flecc_protocol::{Error, ErrorKind, memory};
 use futures_lite::{StreamExt, stream};
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
+use crate::admission::{Admission, Admitted};
 use crate::auth::{Caller, Watch};
 use crate::forward::Entrance;
 use crate::frames::{Frames, Outgoing};
 use crate::server::Endpoint;
-
-/// Room in a message for what the limit on requests does not count.
-const SLACK_BYTES: usize = 1 << 20;
 
 /// Far more than is ever read at once from a peer whose frames are of the allowed length.
 const UNFRAMED_BYTES: usize = 8 << 20;
@@ -46,7 +44,7 @@ pub(crate) async fn upgrade(
     let (outgoing, terms) = (Outgoing::default(), endpoint.directory.terms());
     let link = Link {
         directory: caller.connector(&endpoint.directory).connect(Arc::new(Replies(sender))),
-        inbox: Inbox::new(terms.limits.request_bytes + SLACK_BYTES),
+        admission: Admission::new(&terms.limits),
         outbox_bytes: terms.limits.outbox_bytes,
         outgoing: outgoing.clone(),
         has_spoken: false,
@@ -67,6 +65,10 @@ async fn metered(
 ) -> actix_web::Result<web::Payload> {
     let chunks = payload.map(move |chunk| {
         count.set(count.get() + chunk.as_ref().map_or(0, |chunk| chunk.len()));
+        // Many connections could each keep such a frame unfinished.
+        if count.get() > 2 * FRAME_BYTES && memory::is_exhausted() {
+            return Err(PayloadError::Overflow);
+        }
         if count.get() > UNFRAMED_BYTES { Err(PayloadError::Overflow) } else { chunk }
     });
     web::Payload::from_request(request, &mut Payload::Stream { payload: chunks.boxed_local() }).await
@@ -98,7 +100,7 @@ enum End {
 
 struct Link {
     directory: Arc<dyn Sink<ToDirectory>>,
-    inbox: Inbox<ToDirectory>,
+    admission: Admission,
     outbox_bytes: usize,
     outgoing: Outgoing,
     has_spoken: bool,
@@ -151,7 +153,7 @@ impl Link {
         let greeting = async {
             loop {
                 let frame = self.next_frame(incoming).await?;
-                let messages = self.inbox.receive(&frame).map_err(End::Refused)?;
+                let messages = self.admit(&frame)?;
                 if !messages.is_empty() {
                     return Ok((frame, messages));
                 }
@@ -184,9 +186,9 @@ impl Link {
         // A relay may have learnt its limits only for this connection's sake.
         let first = messages.iter().flatten().find(|message| !matches!(message, ToClient::CutOff(_)));
         if let Some(ToClient::Welcome { schema, .. }) = first {
-            self.inbox.set_limit(schema.limits.request_bytes + SLACK_BYTES);
             self.outbox_bytes = schema.limits.outbox_bytes;
         }
+        messages.iter().flatten().for_each(|message| self.admission.note_reply(message));
         let limit_bytes = self.outbox_bytes;
         self.outgoing.change(|waiting| {
             messages.ok_or(End::Closed)?.iter().try_for_each(|message| {
@@ -198,11 +200,19 @@ impl Link {
 
     fn receive(&mut self, frame: Option<Result<Message, ProtocolError>>) -> Result<(), End> {
         if let Some(frame) = self.unwrap(frame)? {
-            let messages = self.inbox.receive(&frame).map_err(End::Refused)?;
+            let messages = self.admit(&frame)?;
             self.has_spoken |= !messages.is_empty();
             self.directory.hand_over(messages);
         }
         Ok(())
+    }
+
+    /// The messages for the directory that this frame completes.
+    fn admit(&mut self, frame: &[u8]) -> Result<Vec<ToDirectory>, End> {
+        match self.admission.receive(frame).map_err(End::Refused)? {
+            Admitted::Messages(messages) => Ok(messages),
+            Admitted::Refused(answer) => self.send(Some(vec![*answer])).map(|()| Vec::new()),
+        }
     }
 
     /// Deals with what is the WebSocket's own, and gives back a frame of Flecc's.

@@ -85,7 +85,7 @@ impl Server {
             directory: directory.clone(),
             callers: Callers::new(directory, &settings, address),
             sites: Sites::new(&settings)?.within(directory.cluster().cloned()),
-            connections: Arc::new(Connections::new(&settings)),
+            connections: Arc::new(Connections::new(&settings, directory.cluster().is_some())),
             metrics: Metrics::new()?,
             forwarding: Forwarding::new(directory, &settings)?,
             settings,
@@ -160,10 +160,12 @@ async fn serve(
             .configure(crate::admin::routes)
             .configure(crate::console::routes)
     };
+    rt::spawn(connections.clone().watch_memory());
     let server = HttpServer::new(application)
+        .workers(connections.capacity.workers)
         .disable_signals()
         .tcp_nodelay(true)
-        .max_connections(usize::MAX)
+        .max_connections(connections.capacity.sockets_per_worker)
         .keep_alive(idle_timeout)
         .client_request_timeout(idle_timeout.max(HEAD_BACKSTOP))
         .tls_handshake_timeout(idle_timeout.min(GREETING_TIMEOUT))

@@ -20,3 +20,9 @@ mod pending;
 mod section;
 mod server;
 mod view;
+
+use flecc_directory::memory::CountingAllocator;
+
+/// It counts this library's memory alone, and none of the JVM's.
+#[global_allocator]
+static ALLOCATOR: CountingAllocator = CountingAllocator::new(std::alloc::System);

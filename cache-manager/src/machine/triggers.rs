@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use flecc_protocol::message::Mode;
 use flecc_protocol::{Error, ErrorKind, Limits, Result, Time, milliseconds, script};
-use rhai::{AST, Dynamic, Engine, EvalAltResult, Scope};
+use rhai::{AST, Dynamic, Engine, EvalAltResult, Position, Scope};
 
 use crate::config::Scalar;
 use crate::{TriggerKind, Triggers, Variables};
@@ -26,6 +26,7 @@ pub(super) struct Counts {
 struct Expression {
     source: String,
     engine: Arc<Engine>,
+    limits: Limits,
     ast: AST,
     uses_time: bool,
     uses_unseen: bool,
@@ -65,8 +66,7 @@ fn strict_sandbox(limits: &Limits) -> Engine {
         }
     }
     let mut engine = script::sandbox(limits);
-    engine.set_fast_operators(false);
-    // What a closure does as a callback escapes Rhai's count of operations.
+    // Nothing here would free the variables that a closure captures.
     engine.set_allow_anonymous_fn(false);
     refuse::<rhai::ImmutableString, i64>(&mut engine, "a string with a number");
     refuse::<rhai::ImmutableString, f64>(&mut engine, "a string with a number");
@@ -102,29 +102,78 @@ fn failure(kind: TriggerKind, source: &str, cause: impl fmt::Display) -> Error {
     Error::new(ErrorKind::Script, format!("the {} trigger `{shown}`: {cause}", kind.name()))
 }
 
+/// Why an evaluation gave no answer.
+enum Fault {
+    /// At a limit, or because the server is short of memory.
+    Stopped(Error),
+    Arithmetic(String),
+    Other(String),
+}
+
+impl Fault {
+    fn into_error(self, kind: TriggerKind, source: &str) -> Error {
+        match self {
+            Self::Stopped(error) => Error::new(error.kind(), failure(kind, source, format!("it {error}"))),
+            Self::Arithmetic(cause) | Self::Other(cause) => failure(kind, source, cause),
+        }
+    }
+}
+
 impl Expression {
-    fn compile(kind: TriggerKind, source: &str, variables: &Variables, engine: Arc<Engine>) -> Result<Self> {
-        let compile = |without| engine.compile_expression_with_scope(&scope_of(variables, [0; 3], without), source);
-        let ast = compile("").map_err(|cause| {
+    fn compile(
+        kind: TriggerKind,
+        source: &str,
+        variables: &Variables,
+        limits: &Limits,
+        engine: Arc<Engine>,
+    ) -> Result<Self> {
+        let parse =
+            |source: &str, without| engine.compile_expression_with_scope(&scope_of(variables, [0; 3], without), source);
+        let ast = script::compile(source, |source| parse(source, "")).map_err(|cause| {
             let known: Vec<_> = BUILT_IN.into_iter().chain(variables.0.keys().map(|name| name.as_str())).collect();
             failure(kind, source, format!("{cause}; its variables are {}", known.join(", ")))
         })?;
-        let (uses_time, uses_unseen) = (compile("t").is_err(), compile("unseen").is_err());
+        let (uses_time, uses_unseen) = (parse(source, "t").is_err(), parse(source, "unseen").is_err());
         let numbers = source
             .split(|c: char| !c.is_ascii_digit() && c != '_')
             .filter_map(|digits| digits.replace('_', "").parse::<u64>().ok());
         let mut landmarks_ms: Vec<_> = numbers.flat_map(|number| [number, number.saturating_add(1)]).collect();
         landmarks_ms.sort_unstable();
-        let expression = Self { source: source.to_owned(), engine, ast, uses_time, uses_unseen, landmarks_ms };
+        let expression = Self {
+            source: source.to_owned(),
+            engine,
+            limits: limits.clone(),
+            ast,
+            uses_time,
+            uses_unseen,
+            landmarks_ms,
+        };
         // A trial run finds unknown functions and wrong types. Arithmetic may fail only on its zeros.
         match expression.run(variables, [0; 3]) {
-            Err(cause) if !matches!(*cause, EvalAltResult::ErrorArithmetic(..)) => Err(failure(kind, source, cause)),
-            _ => Ok(expression),
+            Ok(_) | Err(Fault::Arithmetic(_)) => Ok(expression),
+            Err(fault) => Err(fault.into_error(kind, source)),
         }
     }
 
-    fn run(&self, variables: &Variables, built_in: [i64; 3]) -> Result<bool, Box<EvalAltResult>> {
-        self.engine.eval_ast_with_scope(&mut scope_of(variables, built_in, ""), &self.ast)
+    fn run(&self, variables: &Variables, built_in: [i64; 3]) -> Result<bool, Fault> {
+        let evaluated = script::run(&self.limits, || {
+            Ok(match script::evaluate(&self.engine, &self.ast, &mut scope_of(variables, built_in, ""))? {
+                Ok(value) => value.as_bool().map_err(|found| {
+                    let found = self.engine.map_type_name(found).into();
+                    Fault::Other(
+                        EvalAltResult::ErrorMismatchOutputType("bool".into(), found, Position::NONE).to_string(),
+                    )
+                }),
+                Err(cause) => Err(match cause.unwrap_inner() {
+                    EvalAltResult::ErrorArithmetic(..) => Fault::Arithmetic(cause.to_string()),
+                    EvalAltResult::ErrorRuntime(thrown, _) if !thrown.is_string() => {
+                        Fault::Other(script::describe(thrown)?)
+                    }
+                    _ => Fault::Other(cause.to_string()),
+                }),
+            })
+        });
+        evaluated.map_err(Fault::Stopped)?
     }
 
     /// The value of `t` at which to look again: soon at first, then more and more rarely.
@@ -157,8 +206,8 @@ impl Compiled {
         }
         let mut compile = |kind, source: &Option<String>| -> Result<_> {
             let Some(source) = source else { return Ok(None) };
-            limits.check_script(source)?;
-            Ok(Some(Arc::new(Expression::compile(kind, source, variables, sandbox.engine(limits))?)))
+            script::admit(source, limits)?;
+            Ok(Some(Arc::new(Expression::compile(kind, source, variables, limits, sandbox.engine(limits))?)))
         };
         Ok(Self([
             compile(TriggerKind::Push, &triggers.push)?,
@@ -183,6 +232,9 @@ struct Timing {
     due: Option<Time>,
     /// Its last evaluation's error, which has been reported.
     failing: Option<Error>,
+    /// It was stopped at a limit. Each further try would hold up the client's other views for as long, so
+    /// there is none until it or a variable changes.
+    is_stopped: bool,
 }
 
 /// A view's triggers and their variables.
@@ -212,13 +264,16 @@ impl TriggerSet {
 
     pub fn replace(&mut self, compiled: Compiled) {
         self.compiled = compiled;
-        self.timings.iter_mut().for_each(|timing| (timing.due, timing.failing) = (None, None));
+        self.timings
+            .iter_mut()
+            .for_each(|timing| (timing.due, timing.failing, timing.is_stopped) = (None, None, false));
         self.stir_all();
     }
 
     pub fn set_variables(&mut self, variables: Variables) {
         if self.variables != variables {
             self.variables = variables;
+            self.timings.iter_mut().for_each(|timing| timing.is_stopped = false);
             self.stir_all();
         }
     }
@@ -256,12 +311,17 @@ impl TriggerSet {
     pub fn evaluate(&mut self, kind: TriggerKind, counts: Counts, now: Time) -> Result<bool, Option<Error>> {
         let Some(expression) = &self.compiled.0[kind as usize] else { return Ok(false) };
         let timing = &mut self.timings[kind as usize];
+        if timing.is_stopped {
+            timing.due = None;
+            return Err(None);
+        }
         let t_ms = milliseconds(now - timing.ran);
         timing.due = expression.uses_time.then(|| timing.ran + Duration::from_millis(expression.next_look_ms(t_ms)));
         let built_in =
             [t_ms, counts.pending as u64, counts.unseen].map(|count| i64::try_from(count).unwrap_or(i64::MAX));
-        let result =
-            expression.run(&self.variables, built_in).map_err(|cause| failure(kind, &expression.source, cause));
+        let result = expression.run(&self.variables, built_in);
+        timing.is_stopped = matches!(&result, Err(Fault::Stopped(error)) if error.kind() == ErrorKind::Script);
+        let result = result.map_err(|fault| fault.into_error(kind, &expression.source));
         let earlier = std::mem::replace(&mut timing.failing, result.clone().err());
         result.map_err(|error| Some(error).filter(|error| Some(error) != earlier.as_ref()))
     }

@@ -16,6 +16,9 @@ use crate::Failure;
 
 const DEFAULT_LOG: &str = "info";
 
+/// The store's own buffers and caches would fill anything less.
+const LEAST_MEMORY: usize = 256 << 20;
+
 #[derive(Args)]
 #[command(about = None, long_about = None)]
 pub(super) struct EndpointFlags {
@@ -49,6 +52,7 @@ pub(super) struct EndpointFile {
     pub allowed_hosts: Vec<String>,
     pub allowed_origins: Vec<String>,
     pub max_connections: Option<usize>,
+    pub max_memory: Option<usize>,
     pub idle_timeout: Option<Span>,
     pub api: ApiTable,
     pub tls: Option<TlsFiles>,
@@ -69,6 +73,7 @@ macro_rules! settings_file {
             allowed_hosts: Vec<String>,
             allowed_origins: Vec<String>,
             max_connections: Option<usize>,
+            max_memory: Option<usize>,
             idle_timeout: Option<$crate::config::Span>,
             api: $crate::config::endpoint::ApiTable,
             tls: Option<$crate::config::endpoint::TlsFiles>,
@@ -84,6 +89,7 @@ macro_rules! settings_file {
                     allowed_hosts: std::mem::take(&mut self.allowed_hosts),
                     allowed_origins: std::mem::take(&mut self.allowed_origins),
                     max_connections: self.max_connections,
+                    max_memory: self.max_memory,
                     idle_timeout: self.idle_timeout,
                     api: std::mem::take(&mut self.api),
                     tls: self.tls.take(),
@@ -98,6 +104,7 @@ pub(crate) struct Endpoint {
     pub listen: SocketAddr,
     pub server: ServerSettings,
     pub log: Log,
+    pub max_memory: Option<usize>,
 }
 
 impl EndpointFlags {
@@ -127,7 +134,11 @@ impl EndpointFlags {
         file.api.apply(&mut server.api);
         let listen = self.listen.or(file.listen).map_or((Ipv4Addr::LOCALHOST, default_port).into(), |listen| listen.0);
         let filter = self.log.filter(|log| !log.is_empty()).or(file.log).unwrap_or_else(|| DEFAULT_LOG.into());
-        Ok(Endpoint { listen, server, log: Log { filter, format: self.log_format.unwrap_or(file.log_format) } })
+        if let Some(bytes) = file.max_memory.filter(|bytes| *bytes < LEAST_MEMORY) {
+            return Err(format!("the setting max_memory is {bytes}, and must be at least {LEAST_MEMORY} bytes").into());
+        }
+        let log = Log { filter, format: self.log_format.unwrap_or(file.log_format) };
+        Ok(Endpoint { listen, server, log, max_memory: file.max_memory })
     }
 }
 

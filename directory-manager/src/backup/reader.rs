@@ -3,6 +3,8 @@
 use std::io::{BufRead, BufReader, Read};
 use std::time::{Duration, SystemTime};
 
+use flecc_protocol::allowance::{self, Parsed};
+use flecc_protocol::memory::Claim;
 use flecc_protocol::message::{ClientId, Outcome, PushId};
 use flecc_protocol::{Address, ComponentSpec, Error, ErrorKind, Item, Limits, Name, Result, Schema, Value, Versioned};
 use sha2::{Digest, Sha256};
@@ -16,6 +18,9 @@ const MAGIC: &[u8] = br#"{"flecc_backup":{"format":"#;
 
 /// What a line may have besides its values.
 const SPARE_BYTES: usize = 16 << 20;
+
+/// A long line is read this much at a time, each once there is memory for it.
+const STRIDE_BYTES: usize = 1 << 20;
 
 /// Leaves room for every commit to come.
 const HIGHEST_VERSION: u64 = 1 << 62;
@@ -34,6 +39,8 @@ pub(crate) struct Reader<R> {
     /// Of the lines before `line`.
     hash: Sha256,
     line: Vec<u8>,
+    /// For `line`, and what is made of it.
+    memory: Claim,
     lines: u64,
     bytes: u64,
     /// The components that the first line announces.
@@ -50,6 +57,7 @@ impl<R: Read> Reader<R> {
             limits: limits.clone(),
             hash: Sha256::new(),
             line: Vec::new(),
+            memory: Claim::default(),
             lines: 0,
             bytes: 0,
             announced: Vec::new(),
@@ -94,24 +102,42 @@ impl<R: Read> Reader<R> {
         self.hash.update(&self.line);
         self.line.clear();
         self.lines += 1;
-        let read = self.file.by_ref().take(most_bytes as u64).read_until(b'\n', &mut self.line);
-        self.bytes += read.map_err(unreadable)? as u64;
+        self.line.shrink_to(STRIDE_BYTES);
+        self.memory = Claim::default();
+        loop {
+            let stride = STRIDE_BYTES.min(most_bytes - self.line.len());
+            let read = self.file.by_ref().take(stride as u64).read_until(b'\n', &mut self.line).map_err(unreadable)?;
+            self.bytes += read as u64;
+            if read == 0 || self.line.ends_with(b"\n") {
+                break;
+            }
+            self.memory.raise_to(2 * self.line.len()).map_err(|error| self.blame(&error))?;
+        }
         if self.lines > 1 && self.line.len() == most_bytes {
             return Err(self.blame(&Error::new(ErrorKind::LimitExceeded, format!("it has over {most_bytes} bytes"))));
         }
         Ok(())
     }
 
-    fn parse_line(&self) -> Result<Line> {
+    fn parse_line(&mut self) -> Result<Line> {
         if !self.line.ends_with(b"\n") {
             return Err(invalid(format!("the backup is cut short in line {}: it has no end marker", self.lines)));
         }
-        serde_json::from_slice(&self.line).map_err(|cause| {
+        let Self { line, limits, memory, .. } = self;
+        // The longest is the reason that a script threw, which is a value with every byte escaped.
+        let longest_string = limits.value_bytes.max(limits.script_bytes).saturating_mul(6).max(SPARE_BYTES);
+        let parsed = allowance::check_strings(line, longest_string)
+            .and_then(|()| allowance::parse(limits, line.len(), memory, || serde_json::from_slice(line)))
+            .and_then(|Parsed { value, serving_bytes }| memory.raise_to(serving_bytes).map(|()| value));
+        parsed.map_err(|error| self.blame(&error))?.map_err(|cause: serde_json::Error| {
             invalid(format!("the backup is damaged in line {}, column {}", self.lines, cause.column()))
         })
     }
 
     fn blame(&self, error: &Error) -> Error {
+        if error.kind() == ErrorKind::Overloaded {
+            return error.clone();
+        }
         let kind = if error.kind() == ErrorKind::LimitExceeded { error.kind() } else { ErrorKind::InvalidInput };
         Error::new(kind, format!("line {} of the backup is damaged or past a limit: {error}", self.lines))
     }

@@ -3,7 +3,7 @@
 use flecc_protocol::message::{
     Access, Delta, Fetch, FromView, Mode, Outcome, Push, PushId, Registration, Relayed, RequestId, Standing, ToView,
 };
-use flecc_protocol::{ComponentSpec, Error, ErrorKind, Level, PropertySet, Result};
+use flecc_protocol::{ComponentSpec, Error, ErrorKind, Level, PropertySet, Result, memory};
 
 use super::leases::Link;
 use super::queue::{Purpose, Waiter};
@@ -75,6 +75,7 @@ impl DirectoryManager {
                 let message = format!("the component has {} views, which is the limit", limits.views);
                 return Err(Error::new(ErrorKind::Overloaded, message));
             }
+            None if standing != Standing::Internal => memory::check_room_to_keep()?,
             _ => {}
         }
         self.views.register(origin.view, origin.connection, registration);

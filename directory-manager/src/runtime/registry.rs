@@ -12,7 +12,7 @@ use std::sync::{Arc, Weak};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, MergePolicy, Name, Result, Time};
+use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, MergePolicy, Name, Result, Time, memory};
 use parking_lot::{Mutex, RwLock};
 use tempfile::TempDir;
 
@@ -21,7 +21,7 @@ pub use self::seat::Seat;
 use super::clerk::{self, Errand};
 use super::cluster::{Cluster, Tenure};
 use super::driver::{Backing, Driver};
-use super::threads::{self, ActorThread};
+use super::threads::{self, ActorThread, StoreThread};
 use super::worker::{self, Store, Work};
 use super::{Input, Mailbox, Measurements, shut_down};
 use crate::Settings;
@@ -263,13 +263,13 @@ impl Registry {
             if spec.properties().any(|(_, property)| property.merge != MergePolicy::default()) {
                 return invalid("merge policies are for the built-in store: a hosted component has its merge hook");
             }
-            let storage = resources.folder()?.storage(name.clone());
+            let (thread, storage) = (StoreThread::start(true)?, resources.folder()?.storage(name.clone()));
             let roster = storage.roster()?;
             let version = u64::try_from(worker::wall_clock().as_micros()).unwrap_or(0).max(1);
             let head = Head { epoch: fresh_epoch(), version, floor: version };
             let store = Hosted::new(component, &spec, &self.settings, head, storage)?;
             let sections = store.sections();
-            let start = Start { spec, epoch: head.epoch, roster, is_hosted: true, tenure: None };
+            let start = Start { spec, epoch: head.epoch, roster, is_hosted: true, tenure: None, thread };
             Ok((sections, self.start(resources, &name, start, store)?))
         })
     }
@@ -292,13 +292,20 @@ impl Registry {
             let message = format!("the directory has {MOST_COMPONENTS} components, which is the limit");
             return Err(Error::new(ErrorKind::LimitExceeded, message));
         }
-        spec.check(None, &self.settings.limits)
+        spec.check(None, &self.settings.limits).and_then(|()| memory::check_room_to_keep())
     }
 
     fn start_ledger(&self, resources: &mut Resources, name: &Name, spec: ComponentSpec) -> Result<()> {
+        let thread = StoreThread::start(false)?;
         let ledger = Ledger::open(resources.folder()?.storage(name.clone()), &spec, &self.settings, fresh_epoch())?;
-        let start =
-            Start { spec, epoch: ledger.head().epoch, roster: ledger.roster()?, is_hosted: false, tenure: None };
+        let start = Start {
+            spec,
+            epoch: ledger.head().epoch,
+            roster: ledger.roster()?,
+            is_hosted: false,
+            tenure: None,
+            thread,
+        };
         self.start(resources, name, start, ledger).map(drop)
     }
 
@@ -306,7 +313,7 @@ impl Registry {
         &self,
         resources: &mut Resources,
         name: &Name,
-        Start { spec, epoch, roster, is_hosted, tenure }: Start,
+        Start { spec, epoch, roster, is_hosted, tenure, thread }: Start,
         store: impl Store,
     ) -> Result<Mailbox> {
         if !roster.is_empty() {
@@ -324,8 +331,7 @@ impl Registry {
         );
         let actor = Mailbox::start(driver, resources.actor_thread.arbiter());
         let (results, failed) = (actor.clone(), self.store_failed.clone());
-        let builder = threads::named("store").stack_size(worker::STACK_BYTES);
-        let worker = threads::spawn(builder, move || worker::run(store, &queue, &results, &failed))?;
+        let worker = thread.run(move || worker::run(store, &queue, &results, &failed));
         resources.components.insert(name.clone(), Running { spec, is_hosted, work, worker });
         if let Some(routes) = &mut *self.routes.write() {
             routes.actors.insert(name.clone(), actor.clone());
@@ -365,6 +371,7 @@ struct Start {
     roster: Roster,
     is_hosted: bool,
     tenure: Option<Arc<Tenure>>,
+    thread: StoreThread,
 }
 
 fn interrupted() -> Error {

@@ -5,7 +5,12 @@ use std::sync::mpsc;
 use std::thread::{Builder, JoinHandle};
 
 use actix::{ArbiterHandle, System};
+use flecc_protocol::memory::Stack;
+use flecc_protocol::script::meter;
 use flecc_protocol::{Error, ErrorKind, Inside, Result};
+
+/// What the hooks of an application's own component get, on top of what its operations need.
+const HOOK_STACK_BYTES: usize = 16 << 20;
 
 thread_local! {
     static IS_OWN: Cell<bool> = const { Cell::new(false) };
@@ -32,6 +37,33 @@ pub(super) fn spawn(builder: Builder, body: impl FnOnce() + Send + 'static) -> R
 
 pub(super) fn named(name: &str) -> Builder {
     Builder::new().name(format!("flecc-{name}"))
+}
+
+/// The thread for a component's store. It is started before anything of the component is stored, so
+/// that a component for which there is no room leaves no trace. Unless it is given work, it ends.
+pub(super) struct StoreThread {
+    body: mpsc::Sender<Box<dyn FnOnce() + Send>>,
+    thread: JoinHandle<()>,
+}
+
+impl StoreThread {
+    pub fn start(is_hosted: bool) -> Result<Self> {
+        let stack_bytes = meter::STACK_BYTES + if is_hosted { HOOK_STACK_BYTES } else { 0 };
+        let (stack, (body, given)) = (Stack::new(stack_bytes)?, mpsc::channel::<Box<dyn FnOnce() + Send>>());
+        let thread = spawn(named("store").stack_size(stack_bytes), move || {
+            let _stack = stack;
+            if let Ok(body) = given.recv() {
+                body();
+            }
+        })?;
+        Ok(Self { body, thread })
+    }
+
+    pub fn run(self, body: impl FnOnce() + Send + 'static) -> JoinHandle<()> {
+        // The thread waits for this, so it is there.
+        let _ = self.body.send(Box::new(body));
+        self.thread
+    }
 }
 
 /// The thread on which the actors run, until this is dropped.

@@ -14,10 +14,6 @@ use super::{Input, Mailbox};
 use crate::machine::{Done, Job, JobId};
 use crate::store::{DiskStorage, Items, Ledger};
 
-/// Rhai copies and drops values recursively, and a script can nest them about as deep as it has
-/// operations. Pages that are never touched cost nothing.
-pub(super) const STACK_BYTES: usize = 256 << 20;
-
 /// Whatever keeps the contract of [`Job`].
 pub(crate) trait Store: Send + 'static {
     /// Whether a slow write is mostly a wait for another machine, which more commits could share.

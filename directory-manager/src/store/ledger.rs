@@ -3,14 +3,17 @@
 mod budget;
 mod calls;
 mod failures;
+mod scan;
 
 use std::collections::VecDeque;
 
+use flecc_protocol::memory::Claim;
 use flecc_protocol::message::{ClientId, Delta, Fetch, Outcome, Push, PushId};
 use flecc_protocol::{Address, Change, ComponentSpec, Error, ErrorKind, Item, Result, Value, Versioned};
 
 use self::budget::Budget;
 use self::failures::{Poison, declaration_failed};
+use self::scan::scan_page;
 use super::history::History;
 use super::merge::{Policies, check_change};
 use super::records::{Past, Records, may_come_again, unrecorded};
@@ -154,7 +157,7 @@ impl<S: Storage> Ledger<S> {
     fn read(&self, fetch: Fetch) -> Result<Delta> {
         self.check_poison()?;
         let limit = fetch.limit;
-        self.history.delta(fetch, |scope, since| self.storage.scan_page(scope, since, limit))
+        self.history.delta(fetch, |scope, since| scan_page(&self.storage, scope, since, limit))
     }
 
     /// With a `failure` of the storage, it only consults the push's record, and stages nothing.
@@ -201,7 +204,13 @@ impl<S: Storage> Ledger<S> {
         if push.changes.len() > 1 {
             self.storage.prepare(push.changes.iter().map(|change| &change.address));
         }
-        let merged = settled.and_then(|()| push.changes.iter().map(|change| self.merge(batch, push, change)).collect());
+        let mut memory = Claim::default();
+        let merge = |change: &Change| {
+            let value = self.merge(batch, push, change)?;
+            claim_growth(&mut memory, change.value.as_ref(), value.as_ref()).map(|()| value)
+        };
+        let merged = settled.and_then(|()| push.changes.iter().map(merge).collect());
+        drop(memory);
         let (outcome, changed) = match merged {
             Ok(values) => {
                 (self.stage(batch, push, values), push.changes.iter().map(|change| change.address.clone()).collect())
@@ -233,8 +242,10 @@ impl<S: Storage> Ledger<S> {
     }
 
     fn rejection(&self, batch: &Batch, push: &Push, error: Error) -> Outcome {
-        let items = push.changes.iter().map(|Change { address, .. }| {
-            self.current(batch, address).map(|current| self.history.item(address, current))
+        let mut memory = Claim::default();
+        let items = push.changes.iter().map(|Change { address, value, .. }| {
+            let item = self.history.item(address, self.current(batch, address)?);
+            claim_growth(&mut memory, value.as_ref(), item.value.as_ref()).map(|()| item)
         });
         Outcome::Failed { error, current: items.collect::<Result<_>>().unwrap_or_default() }
     }
@@ -242,6 +253,14 @@ impl<S: Storage> Ledger<S> {
     fn current(&self, batch: &Batch, address: &Address) -> Result<Option<Versioned>> {
         batch.items.get(address).map_or_else(|| self.storage.get(address), |staged| Ok(staged.clone()))
     }
+}
+
+/// A short change can bring a long value into a batch and its answer, as when it is merged by fields. A
+/// request has paid only for its own length.
+fn claim_growth(memory: &mut Claim, given: Option<&Value>, made: Option<&Value>) -> Result<()> {
+    const COPIES: usize = 3;
+    let [given, made] = [given, made].map(|value| value.map_or(0, |value| value.as_str().len()));
+    memory.add(COPIES * made.saturating_sub(given))
 }
 
 fn changed_by((_, job): &(JobId, Job)) -> impl Iterator<Item = &Address> {

@@ -7,6 +7,10 @@ use std::process::ExitCode;
 
 use flecc::blocking::Client;
 use flecc::{Commit, Result};
+use flecc_directory::memory::CountingAllocator;
+
+#[global_allocator]
+static ALLOCATOR: CountingAllocator = CountingAllocator::new(std::alloc::System);
 
 fn hold(url: &str, component: &str, property: &str) -> Result<()> {
     let map = Client::connect(url)?.map::<i64, i64>(component, property)?;

@@ -11,12 +11,13 @@ mod views;
 
 use actix_web::http::Method;
 use actix_web::{Route, web};
-use flecc_protocol::{Error, ErrorKind, Result};
+use flecc_protocol::{Error, ErrorKind};
 use utoipa::{Modify, OpenApi};
 
 pub(crate) use self::nodes::NODE_STATES;
 pub(crate) use self::token::{TOKEN_PATH, TokenJson};
 use crate::api::add_resource;
+use crate::blocking::blocking;
 
 /// This part of the OpenAPI document.
 #[derive(OpenApi)]
@@ -47,11 +48,6 @@ pub(crate) fn routes(config: &mut web::ServiceConfig) {
     add("/v1/admin/components/{component}/console/overlap", get, to().to(console::get_overlap));
     add("/v1/admin/backup", get, to().to(archive::back_up));
     add("/v1/admin/restore", &Method::POST, to().to(archive::restore));
-}
-
-/// The directory's methods block, so they run on threads that serve no connection.
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    web::block(work).await.map_err(|_| stopping())?
 }
 
 fn stopping() -> Error {

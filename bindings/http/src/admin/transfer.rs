@@ -4,13 +4,15 @@
 
 use std::io::{self, BufWriter, Read, Write};
 
+use actix_web::HttpResponse;
 use actix_web::web::{self, Bytes};
-use actix_web::{HttpResponse, rt};
+use flecc_protocol::memory::{Claim, Stack};
 use flecc_protocol::{Error, ErrorKind, Result};
 use futures_lite::{StreamExt, future, stream};
 use tokio::sync::{Semaphore, SemaphorePermit, mpsc};
 
-use super::{blocking, stopping};
+use super::stopping;
+use crate::blocking;
 use crate::problem::Problem;
 
 const JSON_LINES: &str = "application/x-ndjson";
@@ -22,9 +24,14 @@ const QUEUED_CHUNKS: usize = 4;
 const MOST_TRANSFERS: usize = 32;
 static TRANSFERS: Semaphore = Semaphore::const_new(MOST_TRANSFERS);
 
-fn admit() -> Result<SemaphorePermit<'static>> {
+/// Room for a large item, as it is read and as a line.
+const TRANSFER_BYTES: usize = 8 << 20;
+
+/// What a transfer holds until its thread ends.
+fn admit() -> Result<(SemaphorePermit<'static>, Stack, Claim)> {
     let busy = format!("{MOST_TRANSFERS} exports, backups and restores are under way, which is the limit");
-    TRANSFERS.try_acquire().map_err(|_| Error::new(ErrorKind::Overloaded, busy))
+    let permit = TRANSFERS.try_acquire().map_err(|_| Error::new(ErrorKind::Overloaded, busy))?;
+    Ok((permit, Stack::new(blocking::STACK_BYTES)?, Claim::new(TRANSFER_BYTES)?))
 }
 
 /// `None` says that the body is whole.
@@ -34,6 +41,7 @@ struct Outgoing(mpsc::Sender<Chunk>);
 
 impl Write for Outgoing {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let bytes = &bytes[..bytes.len().min(CHUNK_BYTES)];
         let sent = self.0.blocking_send(Ok(Some(Bytes::copy_from_slice(bytes))));
         sent.map(|()| bytes.len()).map_err(|_| io::ErrorKind::BrokenPipe.into())
     }
@@ -49,12 +57,14 @@ pub(super) async fn send_lines(
     write: impl FnOnce(&mut dyn Write) -> Result<()> + Send + 'static,
 ) -> Result<HttpResponse, Problem> {
     let (permit, (sender, mut chunks)) = (admit()?, mpsc::channel(QUEUED_CHUNKS));
-    rt::task::spawn_blocking(move || {
+    let transfer = blocking::spawn(move || {
         let mut body = BufWriter::with_capacity(CHUNK_BYTES, Outgoing(sender));
         let written = write(&mut body).and_then(|()| body.flush().map_err(|_| stopping()));
         drop(permit);
         let _ = body.into_parts().0.0.blocking_send(written.map(|()| None));
+        Ok(())
     });
+    drop(transfer?);
     let mut first = Some(Ok(chunks.recv().await.ok_or_else(stopping)??));
     let body = stream::poll_fn(move |context| {
         let next = first.take().map_or_else(|| chunks.poll_recv(context), |first| Some(first).into());
@@ -84,7 +94,7 @@ pub(super) async fn receive<T: Send + 'static>(
     mut payload: web::Payload,
     read: impl FnOnce(&mut dyn Read) -> Result<T> + Send + 'static,
 ) -> Result<T> {
-    let (_permit, (sender, chunks)) = (admit()?, mpsc::channel(QUEUED_CHUNKS));
+    let (permit, (sender, chunks)) = (admit()?, mpsc::channel(QUEUED_CHUNKS));
     let feed = async move {
         while let Some(chunk) = payload.next().await {
             let is_broken = chunk.is_err();
@@ -94,5 +104,9 @@ pub(super) async fn receive<T: Send + 'static>(
             }
         }
     };
-    future::zip(feed, blocking(move || read(&mut Incoming { chunks, unread: Bytes::new() }))).await.1
+    let reading = blocking::spawn(move || {
+        let _permit = permit;
+        read(&mut Incoming { chunks, unread: Bytes::new() })
+    });
+    future::zip(feed, async { reading?.await }).await.1
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use actix_web::http::StatusCode;
 use actix_web::{HttpRequest, HttpResponse, web};
-use flecc_protocol::{ComponentSpec, Error, ErrorKind, KeyType, Level, MergePolicy, Name, StaticConflict};
+use flecc_protocol::{ComponentSpec, ErrorKind, KeyType, Level, MergePolicy, Name, StaticConflict};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -13,6 +13,7 @@ use super::host::stopping;
 use super::openapi::{ComponentPath, StaticEntrySchema};
 use super::{Host, Reply};
 use crate::auth::Caller;
+use crate::blocking::blocking;
 use crate::problem::Problem;
 
 /// A component's properties, its operations, its links and its static map.
@@ -191,8 +192,7 @@ pub(super) async fn put_component(
         spec.check(Some(current), &host.limits())?;
     }
     let (directory, declared) = (host.directory().clone(), declaration_json(&spec));
-    let defined: Result<(), Error> =
-        web::block(move || directory.define(component, spec)).await.map_err(|_| stopping())?;
+    let defined = blocking(move || directory.define(component, spec)).await;
     defined.map_err(|error| if error.kind() == ErrorKind::Closed { stopping() } else { error })?;
     Ok(HttpResponse::build(if is_new { StatusCode::CREATED } else { StatusCode::OK }).json(declared))
 }

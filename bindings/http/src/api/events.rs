@@ -99,6 +99,7 @@ impl Listener {
         self.fired &= self.cursor.as_ref().is_some_and(|cursor| cursor.pass.is_some());
         let (view, cursor, host) = (self.view.clone(), self.cursor.clone(), self.host.clone());
         let fetch = async move {
+            let _memory = view.claim_copies()?;
             host.permit_again(&view, Default::default()).await?;
             view.raw.fetch(None, cursor, host.page_limit(None), host.deadline()).await
         };

@@ -10,11 +10,12 @@ use actix_web::http::StatusCode;
 use actix_web::{HttpRequest, rt, web};
 use flecc::driver::{RawView, Section};
 use flecc::machine::{Config, Cursor, Proxy};
-use flecc::{Client, Variables};
+use flecc::{Client, Status, Variables};
 use flecc_directory::Directory;
 use flecc_directory::machine::DirectoryManager;
+use flecc_protocol::memory::Claim;
 use flecc_protocol::message::{FetchLimit, Standing};
-use flecc_protocol::{Error, ErrorKind, Limits, Name, PropertySet, Result, Rights, Time};
+use flecc_protocol::{Error, ErrorKind, Limits, Name, PropertySet, Result, Rights, Time, allowance};
 use futures_lite::FutureExt;
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
@@ -56,6 +57,14 @@ pub(super) struct HostedView {
     pub streams: watch::Sender<u64>,
     pub used: Mutex<Instant>,
     pub _place: OwnedSemaphorePermit,
+}
+
+impl HostedView {
+    /// Memory for a request that copies the view's properties, however short it is itself.
+    pub fn claim_copies(&self) -> Result<Claim> {
+        let count = |status: Status| status.properties.iter().map(|(_, domain)| domain.ranges().len()).sum();
+        Claim::new(allowance::serving_bytes_of_ranges(self.raw.status().map_or(0, count)))
+    }
 }
 
 impl Drop for HostedView {

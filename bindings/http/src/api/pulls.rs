@@ -60,7 +60,7 @@ pub(super) async fn pull(
     let Pull { cursor, limit } = body::json(&host, &request, payload).await?;
     let (cursor, limit) =
         (cursor.as_deref().and_then(ids::parse_cursor), host.page_limit(limit.map(NonZeroUsize::get)));
-    let _place = host.waiting_places.take()?;
+    let (_place, _memory) = (host.waiting_places.take()?, view.claim_copies()?);
     host.permit_again(&view, Default::default()).await?;
     let page = view.raw.fetch(None, cursor, limit, host.deadline()).await.map_err(view_problem)?;
     *view.pulled.lock() = Some(page.cursor.clone());

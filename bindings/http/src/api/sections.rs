@@ -110,6 +110,7 @@ pub(super) async fn open_section(
         view.raw.schema().check_set(scope).map_err(|error| blame("scope", &error))?;
     }
     let (place, _waiting) = (host.section_places.take()?, host.waiting_places.take()?);
+    let _memory = scope.is_none().then(|| view.claim_copies()).transpose()?;
     host.permit_again(&view, scope.clone().unwrap_or_default()).await?;
     let wait = wait_ms.map_or(host.timeout(), |ms| Duration::from_millis(ms).clamp(SHORTEST_WAIT, LONGEST_WAIT));
     let limit = FetchLimit { items: usize::MAX, bytes: host.limits().request_bytes };

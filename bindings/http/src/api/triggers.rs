@@ -1,11 +1,14 @@
 //! A hosted view's triggers and variables, as its client spells them.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use flecc::{Triggers, Variable, Variables};
 use flecc_protocol::Limits;
-use serde::{Deserialize, Serialize};
+use serde::de::{self, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value as Json;
+use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::body::{blame, invalid};
@@ -41,6 +44,39 @@ impl From<&TriggersJson> for Triggers {
 
 pub(super) type VariablesJson = BTreeMap<String, Json>;
 
+/// The variables in a request. No more is parsed than could be accepted: as a tree, JSON takes up to a
+/// hundred times its text.
+#[derive(Default)]
+pub(super) struct GivenVariables(VariablesJson);
+
+impl<'de> Deserialize<'de> for GivenVariables {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self::default())
+    }
+}
+
+impl<'de> Visitor<'de> for GivenVariables {
+    type Value = Self;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a map")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<Self, A::Error> {
+        while let Some((name, text)) = entries.next_entry::<String, &RawValue>()? {
+            let is_collection = text.get().starts_with(['[', '{']);
+            // An empty array stands in for any collection, and is refused with its variable's name.
+            let value = serde_json::from_str(if is_collection { "[]" } else { text.get() });
+            self.0.insert(name, value.map_err(de::Error::custom)?);
+            // A request may also remove variables, even those that the view does not have.
+            if self.0.len() > 64 * MOST_VARIABLES {
+                return Err(de::Error::custom(format!("a view has at most {MOST_VARIABLES}")));
+            }
+        }
+        Ok(self)
+    }
+}
+
 /// What the client has set.
 #[derive(Clone, Default)]
 pub(super) struct Rules {
@@ -51,9 +87,13 @@ pub(super) struct Rules {
 
 impl Rules {
     /// Lays `given` over the variables, where `null` removes one. Returns what it says of `pending`.
-    pub fn merge_variables(&mut self, given: VariablesJson, limits: &Limits) -> Result<Option<Option<usize>>, Problem> {
+    pub fn merge_variables(
+        &mut self,
+        given: GivenVariables,
+        limits: &Limits,
+    ) -> Result<Option<Option<usize>>, Problem> {
         let mut pending = None;
-        for (name, value) in given {
+        for (name, value) in given.0 {
             limits.check_name("a variable's name", &name).map_err(|error| blame("variables", &error))?;
             let refuse = |cause: &str| invalid(format!("variables.{name}: {cause}"));
             match (name.as_str(), &value) {

@@ -16,7 +16,7 @@ use super::body::{self, Object, blame, invalid};
 use super::host::{HostedView, stopping, unknown_view};
 use super::ids::{self, Kind};
 use super::openapi::{ComponentPath, IdPath, PropertySetSchema, VariablesSchema};
-use super::triggers::{Rules, TriggersJson, VariablesJson};
+use super::triggers::{GivenVariables, Rules, TriggersJson, VariablesJson};
 use super::{Host, Reply};
 use crate::auth::Caller;
 use crate::problem::Problem;
@@ -51,7 +51,7 @@ pub(super) struct NewView {
     #[schema(value_type = Option<TriggersJson>)]
     triggers: Option<Object<TriggersJson>>,
     #[schema(value_type = Option<VariablesSchema>)]
-    variables: Option<VariablesJson>,
+    variables: Option<GivenVariables>,
 }
 
 /// What is left out stays as it is.
@@ -66,7 +66,7 @@ pub(super) struct ViewChange {
     triggers: Option<Object<TriggersJson>>,
     /// Laid over those that the view has.
     #[schema(value_type = Option<VariablesSchema>)]
-    variables: Option<VariablesJson>,
+    variables: Option<GivenVariables>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -184,7 +184,9 @@ pub(super) async fn open_view(
 #[utoipa::path(get, path = "/v1/views/{id}", tag = "views", params(IdPath),
     responses((status = 200, description = "The view.", body = ViewJson)))]
 pub(super) async fn get_view(host: web::Data<Host>, caller: Caller, path: web::Path<IdPath>) -> Reply {
-    Ok(HttpResponse::Ok().json(describe(&*host.view(&caller, &path.id)?)?))
+    let view = host.view(&caller, &path.id)?;
+    let _memory = view.claim_copies()?;
+    Ok(HttpResponse::Ok().json(describe(&view)?))
 }
 
 /// Change a view
@@ -207,7 +209,7 @@ pub(super) async fn change_view(
         (host.waiting_places.take()?, caller.rights(&view.component)?.clone(), host.deadline());
     // In a task of its own, so that a dropped request leaves the rules and the machine in step.
     let changing = rt::spawn(async move {
-        let _place = place;
+        let (_place, _memory) = (place, change.properties.is_none().then(|| view.claim_copies()).transpose()?);
         apply(&host, &rights, &view, change, deadline).await?;
         describe(&view)
     });

@@ -21,6 +21,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::sync::Semaphore;
 
 use super::MARK;
+use crate::descriptors::{self, Headroom};
 
 /// For the socket, and again for TLS.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
@@ -70,6 +71,10 @@ impl Peers {
 async fn connect(target: ConnectInfo<Uri>) -> Result<Connection<Uri, Wire>, ConnectError> {
     let socket = TcpStream::connect(format!("{}:{}", target.hostname(), target.port())).await;
     let socket = socket.and_then(|socket| socket.set_nodelay(true).map(|()| socket)).map_err(ConnectError::Io)?;
+    // Idle connections to the other nodes are kept, so they can outnumber the callers'.
+    if descriptors::headroom(&socket) == Headroom::None {
+        return Err(ConnectError::Io(io::Error::other("the node is close to its limit on open files")));
+    }
     Ok(Connection::new(target.request().clone(), Wire(socket)))
 }
 

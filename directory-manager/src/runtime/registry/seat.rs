@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak, mpsc};
 
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, Result};
 
-use super::{DRAIN_MARGIN, Registry, Resources, Start, fresh_epoch};
+use super::{DRAIN_MARGIN, Registry, Resources, Start, StoreThread, fresh_epoch};
 use crate::Settings;
 use crate::runtime::cluster::{Cluster, Location, SharedStorage, Tenure};
 use crate::runtime::threads::ActorThread;
@@ -34,9 +34,10 @@ impl Seat {
         tenure: Arc<Tenure>,
     ) -> Result<()> {
         let registry = self.registry()?;
+        let thread = StoreThread::start(false)?;
         let ledger = Ledger::open(storage, &spec, &registry.settings, fresh_epoch())?;
         let (epoch, roster) = (ledger.head().epoch, ledger.roster()?);
-        let start = Start { spec, epoch, roster, is_hosted: false, tenure: Some(tenure) };
+        let start = Start { spec, epoch, roster, is_hosted: false, tenure: Some(tenure), thread };
         registry.with_resources(|resources| registry.start(resources, name, start, ledger).map(drop))
     }
 

@@ -1,9 +1,11 @@
 //! Runs calls in the batch that is being staged, so that each sees those before it.
 
+use flecc_protocol::memory::Claim;
 use flecc_protocol::message::{Outcome, PushId};
 use flecc_protocol::{Change, Invocation, Item, PropertySet, Result, Versioned};
 
-use super::Ledger;
+use super::scan::scan_page;
+use super::{Ledger, claim_growth};
 use crate::machine::Done;
 use crate::store::operations::{Found, Ran};
 use crate::store::records::Records;
@@ -22,7 +24,8 @@ impl<S: Storage> Ledger<S> {
     /// Stages what a call changes, or on an error nothing.
     pub(super) fn call(&mut self, batch: &mut Batch, call: &Invocation) -> Result<Outcome> {
         let Ran { changes, result } = self.policies.operations().run(call, || self.found(batch, &call.scope))?;
-        let merged = changes.into_iter().map(|change| self.merge_written(change).transpose());
+        let mut memory = Claim::default();
+        let merged = changes.into_iter().map(|change| self.merge_written(change, &mut memory).transpose());
         let changes: Vec<_> = merged.flatten().collect::<Result<_>>()?;
         if !changes.is_empty() {
             let items = changes.iter().map(|change| (&change.address, change.value.is_some()));
@@ -43,12 +46,13 @@ impl<S: Storage> Ledger<S> {
     }
 
     /// The change as its property's merge script leaves it, if it is still one.
-    fn merge_written(&self, change: Change) -> Result<Option<Change>> {
+    fn merge_written(&self, change: Change, memory: &mut Claim) -> Result<Option<Change>> {
         if !self.policies.has_script(&change.address.property) {
             return Ok(Some(change));
         }
         let current = change.base.as_ref().map(|base| &base.value);
         let value = self.policies.merge(&change, current, false)?;
+        claim_growth(memory, change.value.as_ref(), value.as_ref())?;
         Ok((current != value.as_ref()).then_some(Change::new(change.address, change.base, value)))
     }
 
@@ -59,7 +63,7 @@ impl<S: Storage> Ledger<S> {
         // With the staged items left out of the scan, one that stops early has found too much.
         let staged = || scope.select(&batch.items);
         let unstaged = scope.difference(&PropertySet::of_addresses(staged().map(|(address, _)| address)));
-        let stored = self.storage.scan_page(&unstaged, 0, Some(self.policies.operations().scope_limit()))?;
+        let stored = scan_page(&self.storage, &unstaged, 0, Some(self.policies.operations().scope_limit()))?;
         let stored = stored
             .into_iter()
             .filter_map(|Item { address, version, value, .. }| Some((address, Versioned { version, value: value? })));

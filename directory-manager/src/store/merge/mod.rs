@@ -9,7 +9,9 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use flecc_protocol::message::Push;
-use flecc_protocol::{Change, ComponentSpec, Error, ErrorKind, Limits, MergePolicy, Name, Result, Value, Versioned};
+use flecc_protocol::{
+    Change, ComponentSpec, Error, ErrorKind, Limits, MergePolicy, Name, Result, Value, Versioned, memory,
+};
 
 use self::script::Script;
 use super::history::History;
@@ -50,6 +52,12 @@ struct Sides<'a> {
     base: Option<&'a Value>,
     current: Option<&'a Value>,
     incoming: Option<&'a Value>,
+}
+
+impl Sides<'_> {
+    fn bytes(self) -> usize {
+        [self.base, self.current, self.incoming].into_iter().flatten().map(|value| value.as_str().len()).sum()
+    }
 }
 
 enum Policy {
@@ -109,7 +117,7 @@ impl Policies {
             None => Err(Error::new(ErrorKind::UnknownProperty, "the component declares no such property")),
             Some(Policy::Reject) if stale => Err(stale_base()),
             Some(Policy::Reject | Policy::Replace) => return Ok(change.value.clone()),
-            Some(Policy::Fields) => fields::merge(sides),
+            Some(Policy::Fields) => memory::in_turn(sides.bytes(), || fields::merge(sides)),
             Some(Policy::Script(script)) => script.merge(&address.key, sides, &self.limits),
         };
         let merged = merged.map_err(|error| address.blame(&error))?;

@@ -14,23 +14,31 @@ pub(super) struct Script {
 
 impl Script {
     pub fn compile(source: &str, limits: &Limits) -> Result<Self> {
-        limits.check_script(source)?;
-        let engine = script::engine(limits);
-        let placeholders = variables(&Key::Integer(0), Sides { base: None, current: None, incoming: None })?;
+        script::admit(source, limits)?;
+        let engine = script::engine(limits, |_, _| None);
+        let mut placeholders = Scope::new();
+        for name in ["key", "base", "current", "incoming"] {
+            placeholders.push(name, ());
+        }
         Ok(Self { program: script::compile(&engine, &placeholders, source).map_err(named)?, engine })
     }
 
     pub fn merge(&self, key: &Key, sides: Sides<'_>, limits: &Limits) -> Result<Option<Value>> {
-        let result = script::run(&self.engine, &self.program, &mut variables(key, sides)?, limits);
+        script::run(limits, || self.evaluate(key, sides, limits)).map_err(named)
+    }
+
+    /// An error goes on from the script's name.
+    fn evaluate(&self, key: &Key, sides: Sides<'_>, limits: &Limits) -> Result<Option<Value>> {
+        let result = script::evaluate(&self.engine, &self.program, &mut variables(key, sides)?);
         let result = result.map_err(|stop| match stop {
-            Stop::Thrown(reason) => named(Error::new(ErrorKind::Rejected, format!("rejected the change: {reason}"))),
-            Stop::Failed(error) => named(error),
+            Stop::Thrown(reason) => Error::new(ErrorKind::Rejected, format!("rejected the change: {reason}")),
+            Stop::Failed(error) => error,
         })?;
         match (result.is_unit(), sides.incoming) {
             (true, None) => Ok(None),
             // A script that forgets its result must not delete the item.
-            (true, Some(_)) => Err(named(failure("returned no value, which it may do only for a deletion"))),
-            (false, _) => Ok(Some(as_spelt(write_value(&result, limits).map_err(named)?, sides))),
+            (true, Some(_)) => Err(failure("returned no value, which it may do only for a deletion")),
+            (false, _) => Ok(Some(as_spelt(write_value(&result, limits)?, sides))),
         }
     }
 }

@@ -12,11 +12,12 @@ use rhai::{Array, Dynamic, Engine, EvalAltResult, EvalContext, FuncRegistration}
 
 use super::{Found, write_item};
 use crate::store::script::json::{read_item, read_key};
-use crate::store::script::{Outcome, abort, failure};
+use crate::store::script::meter::abort;
+use crate::store::script::{Outcome, failure};
 
 struct Workspace {
     scope: PropertySet,
-    found: Found,
+    found: Arc<Found>,
     schema: Arc<Schema>,
     /// Not while the guard runs.
     writable: bool,
@@ -47,13 +48,11 @@ pub(super) fn register(engine: &mut Engine) {
     // Rhai writes each link of a chain back after a change at its end, and `resolve` gives a constant.
     let write_back = FuncRegistration::new_index_setter().with_purity(true);
     write_back.register_into_engine(engine, |_: &mut Items, _: &str, _: Property| {});
-    #[expect(deprecated, reason = "Rhai marks it so only to say that it may change")]
-    engine.on_var(|name, _, context| Ok(resolve(name, &context)));
 }
 
 /// Gives each use of `items` a handle of its own. Rhai would lock the variable for the whole of
 /// `items.n.keys().filter(|key| items.n[key] > 0)`, and so keep the callback from it.
-fn resolve(name: &str, context: &EvalContext<'_, '_, '_, '_, '_, '_>) -> Option<Dynamic> {
+pub(super) fn resolve(name: &str, context: &EvalContext<'_, '_, '_, '_, '_, '_>) -> Option<Dynamic> {
     let variable = (name == "items").then(|| context.scope().get(name))??;
     // It may be a script's own variable of that name.
     (!variable.is_shared() && variable.is::<Items>()).then(|| variable.clone())
@@ -69,7 +68,7 @@ fn out_of_scope(what: impl std::fmt::Display, scope: &PropertySet) -> Box<EvalAl
 }
 
 impl Items {
-    pub fn new(scope: PropertySet, found: Found, schema: Arc<Schema>) -> Self {
+    pub fn new(scope: PropertySet, found: Arc<Found>, schema: Arc<Schema>) -> Self {
         let workspace = Workspace { scope, found, schema, writable: false, written: BTreeMap::new(), written_bytes: 0 };
         Self(Arc::new(Mutex::new(workspace)))
     }
@@ -81,7 +80,7 @@ impl Items {
     pub fn take_changes(&self) -> Vec<Change> {
         let Workspace { found, written, .. } = &mut *self.0.lock();
         let changes = std::mem::take(written).into_iter().map(|(address, value)| {
-            let base = found.remove(&address);
+            let base = found.get(&address).cloned();
             Change::new(address, base, value)
         });
         changes

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use flecc_protocol::message::FetchLimit;
 use flecc_protocol::{
     Address, Change, ComponentSpec, Error, ErrorKind, Invocation, Limits, Name, OperationSpec, PropertySet, Result,
-    Schema, Value, Versioned,
+    Schema, Value, Versioned, memory,
 };
 use rhai::{AST, Dynamic, Engine, Scope};
 
@@ -54,7 +54,8 @@ pub struct Operations {
 impl Operations {
     pub fn compile(spec: &ComponentSpec, limits: &Limits) -> Result<Self> {
         // Most components declare none, and are spared the making of an interpreter.
-        let mut engine = spec.operations().next().map_or_else(Engine::new_raw, |_| script::engine(limits));
+        let mut engine =
+            spec.operations().next().map_or_else(Engine::new_raw, |_| script::engine(limits, items::resolve));
         items::register(&mut engine);
         let compile = |(name, source): (&Name, &OperationSpec)| {
             let operation = Operation::compile(&engine, source, limits).map_err(|error| blame(name, &error))?;
@@ -75,17 +76,30 @@ impl Operations {
     pub fn run(&self, call: &Invocation, read: impl FnOnce() -> Result<Found>) -> Result<Ran> {
         let operation = self.by_name.get(&call.operation).ok_or_else(|| self.unknown(&call.operation))?;
         let run = || {
-            let mut variables = Scope::with_capacity(4);
-            variables.push_constant_dynamic("args", read_json(call.checked_arguments()?.as_str().trim())?);
-            match operation.reach {
+            let (arguments, limits) = (call.checked_arguments()?.as_str().trim(), &self.schema.limits);
+            let variables = || {
+                let mut variables = Scope::with_capacity(4);
+                variables.push_constant_dynamic("args", read_json(arguments)?);
+                Ok::<_, Error>(variables)
+            };
+            let ran = match operation.reach {
                 Reach::One => {
                     let address = only_item(&call.scope)?;
                     let base = read()?.remove(&address);
                     meter::count_reading(base.as_ref().map_or(0, |base| base.value.as_str().len()));
-                    self.run_on_one(operation, variables, address, base)
+                    script::run(limits, || self.run_on_one(operation, variables()?, address.clone(), base.clone()))?
                 }
-                Reach::Many => self.run_on_many(operation, variables, &call.scope, read()?),
+                Reach::Many => {
+                    let found = Arc::new(self.check_found(read()?)?);
+                    script::run(limits, || self.run_on_many(operation, variables()?, &call.scope, found.clone()))?
+                }
+            };
+            // A short call can have a long answer, which then waits for its caller.
+            let answer_bytes = ran.result.as_str().len() + ran.changes.iter().map(Change::bytes).sum::<usize>();
+            if answer_bytes > memory::SMALL_BYTES {
+                memory::check(2 * answer_bytes)?;
             }
+            Ok(ran)
         };
         run().map_err(|error| blame(&call.operation, &error))
     }
@@ -120,13 +134,7 @@ impl Operations {
         Ok(Ran { changes: Vec::from_iter(changed.then_some(Change::new(address, base, value))), result })
     }
 
-    fn run_on_many(
-        &self,
-        operation: &Operation,
-        mut variables: Scope<'_>,
-        scope: &PropertySet,
-        found: Found,
-    ) -> Result<Ran> {
+    fn check_found(&self, found: Found) -> Result<Found> {
         let limit = self.scope_limit();
         let bytes = found.iter().map(items::bytes_of).sum();
         meter::count_reading(bytes);
@@ -134,6 +142,16 @@ impl Operations {
             let message = format!("the scope holds more than {} items or {} bytes", limit.items, limit.bytes);
             return Err(Error::new(ErrorKind::LimitExceeded, message));
         }
+        Ok(found)
+    }
+
+    fn run_on_many(
+        &self,
+        operation: &Operation,
+        mut variables: Scope<'_>,
+        scope: &PropertySet,
+        found: Arc<Found>,
+    ) -> Result<Ran> {
         let items = Items::new(scope.clone(), found, self.schema.clone());
         variables.push("items", items.clone());
         self.check_guard(operation, &mut variables)?;
@@ -160,7 +178,7 @@ impl Operations {
     /// Afterwards the script's own variables are gone, so that none stands in for a given one.
     fn evaluate(&self, name: &str, program: &AST, variables: &mut Scope<'_>) -> Result<Dynamic> {
         let given = variables.len();
-        let value = script::run(&self.engine, program, variables, &self.schema.limits);
+        let value = script::evaluate(&self.engine, program, variables);
         variables.rewind(given);
         value.map_err(|stop| match stop {
             Stop::Thrown(reason) => Error::new(ErrorKind::Declined, reason),
@@ -171,7 +189,7 @@ impl Operations {
 
 impl Operation {
     fn compile(engine: &Engine, source: &OperationSpec, limits: &Limits) -> Result<Self> {
-        source.guard.iter().chain([&source.effect]).try_for_each(|source| limits.check_script(source))?;
+        source.guard.iter().chain([&source.effect]).try_for_each(|source| script::admit(source, limits))?;
         let with = |reach: Reach, names: &[&str]| {
             let compile = |script: &str, source: &str| {
                 let mut placeholders = Scope::new();

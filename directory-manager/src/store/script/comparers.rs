@@ -2,7 +2,7 @@
 
 use rhai::{Array, Dynamic, Engine, EvalAltResult, FnPtr, FuncRegistration, NativeCallContext};
 
-use super::Outcome;
+use super::{Outcome, meter};
 
 pub(super) fn register(engine: &mut Engine) {
     // Rhai refuses to call these on a constant.
@@ -22,6 +22,8 @@ fn sort(context: NativeCallContext<'_>, array: &mut Array, comparer: FnPtr) -> O
 }
 
 fn order(context: NativeCallContext<'_>, array: &mut Array, comparer: FnPtr) -> Outcome<Array> {
+    // The first comparison comes only after the sort has made room for three times the array.
+    meter::charge(3 * size_of_val(array.as_slice()))?;
     merge_sort(array.clone(), &|first, second| {
         let answer = comparer.call_raw(&context, None, [first.clone(), second.clone()])?;
         (answer.as_bool())

@@ -3,15 +3,17 @@
 //! An absent item is `()`. So is a `null` inside an object or an array, where nothing can be
 //! deleted by it. An item that is `null` as a whole is verbatim, and so differs from an absent one.
 
-use std::collections::BTreeMap;
-use std::fmt::Write;
+use std::fmt::{self, Write};
 
+use flecc_protocol::script::Verbatim;
 use flecc_protocol::{Error, ErrorKind, Key, Limits, Result, Value};
-use rhai::Dynamic;
-use serde::Serialize;
+use rhai::{Array, Dynamic, Map};
+use serde::de::{self, MapAccess, SeqAccess, Visitor};
+use serde::{Deserializer, Serialize};
 use serde_json::value::RawValue;
 
-use super::numbers::{Verbatim, exact_number};
+use super::meter;
+use super::numbers::exact_number;
 
 pub fn read_key(key: &Key) -> Dynamic {
     match key {
@@ -39,16 +41,16 @@ fn verbatim(text: &str) -> Result<Dynamic> {
     Value::parse(text).map(|value| Dynamic::from(Verbatim(value)))
 }
 
-/// The text has passed the limit on depth, which bounds the recursion.
+/// Call it within a run, whose memory it counts against. The text has passed the limit on depth, which
+/// bounds the recursion.
 pub fn read_json(text: &str) -> Result<Dynamic> {
+    meter::reserve(0)?;
     let read = match text.bytes().next() {
-        Some(b'{') => serde_json::from_str::<BTreeMap<String, &RawValue>>(text).ok().map(|fields| {
-            let fields = fields.into_iter().map(|(name, field)| Ok((name.into(), read_json(field.get())?)));
-            fields.collect::<Result<_>>().map(Dynamic::from_map)
-        }),
-        Some(b'[') => serde_json::from_str::<Vec<&RawValue>>(text).ok().map(|elements| {
-            elements.iter().map(|element| read_json(element.get())).collect::<Result<_>>().map(Dynamic::from_array)
-        }),
+        Some(b'{' | b'[') => {
+            let mut failure = None;
+            let read = serde_json::Deserializer::from_str(text).deserialize_any(Collection(&mut failure));
+            failure.map(Err).or(read.ok().map(Ok))
+        }
         Some(b'"') => serde_json::from_str::<String>(text).ok().map(|text| Ok(text.into())),
         Some(b't' | b'f') => Some(Ok(Dynamic::from_bool(text == "true"))),
         Some(b'n') => Some(Ok(Dynamic::UNIT)),
@@ -57,10 +59,45 @@ pub fn read_json(text: &str) -> Result<Dynamic> {
     read.unwrap_or_else(|| verbatim(text))
 }
 
+/// Reads an array or an object part by part, so that the meter sees it grow. It keeps the error of a part.
+struct Collection<'a>(&'a mut Option<Error>);
+
+impl Collection<'_> {
+    fn part<E: de::Error>(&mut self, text: &RawValue) -> Result<Dynamic, E> {
+        read_json(text.get()).map_err(|error| E::custom(self.0.insert(error)))
+    }
+}
+
+impl<'de> Visitor<'de> for Collection<'_> {
+    type Value = Dynamic;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an array or an object")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut parts: A) -> Result<Dynamic, A::Error> {
+        let mut elements = Array::new();
+        while let Some(text) = parts.next_element()? {
+            elements.push(self.part(text)?);
+        }
+        elements.shrink_to_fit();
+        Ok(Dynamic::from_array(elements))
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut parts: A) -> Result<Dynamic, A::Error> {
+        let mut fields = Map::new();
+        while let Some((name, text)) = parts.next_entry::<String, _>()? {
+            fields.insert(name.into(), self.part(text)?);
+        }
+        Ok(Dynamic::from_map(fields))
+    }
+}
+
 fn write_json(text: &mut String, value: &Dynamic, levels_left: usize, limits: &Limits) -> Result<()> {
     let past_limit = |what: String| Error::new(ErrorKind::LimitExceeded, format!("made a value that {what}"));
+    let too_long = || past_limit(format!("is longer than the limit of {} bytes", limits.value_bytes));
     if text.len() > limits.value_bytes {
-        return Err(past_limit(format!("is longer than the limit of {} bytes", limits.value_bytes)));
+        return Err(too_long());
     }
     let deeper = || {
         let too_deep = || past_limit(format!("nests deeper than the limit of {} levels", limits.json_depth));
@@ -80,6 +117,8 @@ fn write_json(text: &mut String, value: &Dynamic, levels_left: usize, limits: &L
             write_json(text, element, deeper()?, limits)?;
         }
         text.push(']');
+    } else if value.as_immutable_string_ref().is_ok_and(|text| text.len() > limits.value_bytes) {
+        return Err(too_long());
     } else {
         text.push_str(scalar(&value.flatten_clone())?.as_str());
     }

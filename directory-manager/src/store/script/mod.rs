@@ -2,15 +2,14 @@
 
 mod comparers;
 pub mod json;
-pub mod meter;
 mod numbers;
 
 use std::fmt::Display;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use flecc_protocol::script::sandbox;
-use flecc_protocol::{Error, ErrorKind, Limits, Result};
-use rhai::{AST, Dynamic, Engine, EvalAltResult, Position, Scope};
+use flecc_protocol::script::{self, sandbox};
+pub use flecc_protocol::script::{Outcome, admit, failure, meter, run};
+use flecc_protocol::{Error, Limits, Result};
+use rhai::{AST, Dynamic, Engine, EvalAltResult, EvalContext, Scope};
 
 use self::numbers::forbid_rounding;
 
@@ -18,22 +17,24 @@ use self::numbers::forbid_rounding;
 const DATA_RACE: &str = "used a variable in a callback of a method on that same variable. Call the method on a copy, \
     as in `let list = item.list; list.filter(|x| x < item.most)`";
 
-pub type Outcome<T> = Result<T, Box<EvalAltResult>>;
-
 /// Why a run gave no value.
 pub enum Stop {
     /// The script threw this.
-    Thrown(Dynamic),
+    Thrown(String),
     /// The message goes on from the script's name.
     Failed(Error),
 }
 
-pub fn engine(limits: &Limits) -> Engine {
+/// `resolve` may give a variable's value in Rhai's place.
+pub fn engine(limits: &Limits, resolve: fn(&str, &EvalContext<'_, '_, '_, '_, '_, '_>) -> Option<Dynamic>) -> Engine {
     let mut engine = sandbox(limits);
     forbid_rounding(&mut engine);
     comparers::register(&mut engine);
-    // The meter counts in Rhai's place.
-    engine.set_max_operations(0).on_progress(|_| (!meter::step()).then_some(Dynamic::UNIT));
+    #[expect(deprecated, reason = "Rhai marks it so only to say that it may change")]
+    engine.on_var(move |name, _, mut context| {
+        script::note_variable(name, &mut context);
+        Ok(resolve(name, &context))
+    });
     engine
 }
 
@@ -42,28 +43,17 @@ pub fn compile(engine: &Engine, scope: &Scope<'_>, source: &str) -> Result<AST> 
     if source.trim().is_empty() {
         return Err(failure("is empty"));
     }
-    engine.compile_with_scope(scope, source).map_err(|cause| failure(format!("does not compile: {cause}")))
+    script::compile(source, |source| engine.compile_with_scope(scope, source))
+        .map_err(|cause| failure(format!("does not compile: {cause}")))
 }
 
-pub fn run(engine: &Engine, program: &AST, scope: &mut Scope<'_>, limits: &Limits) -> Result<Dynamic, Stop> {
-    let evaluate = AssertUnwindSafe(|| engine.eval_ast_with_scope::<Dynamic>(scope, program));
-    let result = meter::measure(limits, || catch_unwind(evaluate)).map_err(Stop::Failed)?;
-    let result = result.map_err(|_| Stop::Failed(failure("made the interpreter panic")))?;
-    result.map_err(|cause| match cause.unwrap_inner() {
-        EvalAltResult::ErrorRuntime(reason, _) => Stop::Thrown(reason.clone()),
+/// Evaluates one script, within [`run`].
+pub fn evaluate(engine: &Engine, program: &AST, scope: &mut Scope<'_>) -> Result<Dynamic, Stop> {
+    script::evaluate(engine, program, scope).map_err(Stop::Failed)?.map_err(|cause| match cause.unwrap_inner() {
+        EvalAltResult::ErrorRuntime(reason, _) => script::describe(reason).map_or_else(Stop::Failed, Stop::Thrown),
         EvalAltResult::ErrorDataRace(_, place) => Stop::Failed(failure(format!("{DATA_RACE} ({place})"))),
         _ => Stop::Failed(failure(format!("failed: {cause}"))),
     })
-}
-
-/// Ends a run from inside one of Flecc's own functions. A script cannot catch it.
-pub fn abort(error: Error) -> Box<EvalAltResult> {
-    meter::abort(error);
-    EvalAltResult::ErrorTerminated(Dynamic::UNIT, Position::NONE).into()
-}
-
-pub fn failure(what: impl Display) -> Error {
-    Error::new(ErrorKind::Script, what)
 }
 
 /// Puts a script's name before an error that goes on from it.

@@ -1,13 +1,10 @@
 //! Keeps a script from rounding a number.
 
 use flecc_protocol::Value;
+use flecc_protocol::script::Verbatim;
 use rhai::{Dynamic, Engine, EvalAltResult, Position};
 
 use super::Outcome;
-
-/// JSON that Rhai has no exact value for. A script can pass it on and test it for equality.
-#[derive(Clone)]
-pub(super) struct Verbatim(pub Value);
 
 /// A JSON number as an integer or a float, if that loses nothing.
 pub(super) fn exact_number(number: &Value) -> Option<Dynamic> {
@@ -21,8 +18,6 @@ pub(super) fn exact_number(number: &Value) -> Option<Dynamic> {
 
 /// Replaces each operation that would turn an integer into a float with one that checks first.
 pub(super) fn forbid_rounding(engine: &mut Engine) {
-    // Rhai's fast path for operators skips the registered ones.
-    engine.set_fast_operators(false);
     engine.register_fn("to_float", to_float);
     macro_rules! mixed {
         ($($name:literal => $operation:expr,)*) => {$(
@@ -59,7 +54,6 @@ pub(super) fn forbid_rounding(engine: &mut Engine) {
 
 /// Rhai calls a comparison of unlike types false, which would let such a value past a guard.
 fn guard_verbatim(engine: &mut Engine) {
-    engine.register_type_with_name::<Verbatim>("verbatim JSON");
     engine.register_fn("to_string", |own: Verbatim| own.0.to_string());
     for name in ["<", "<=", ">", ">="] {
         engine.register_fn(name, |own: Verbatim, _: Dynamic| unordered(&own));

@@ -2,11 +2,14 @@
 
 use std::fmt;
 
-use serde::de::{MapAccess, Visitor};
+use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::value::RawValue;
 
 pub(crate) struct Fields<'a>(pub Vec<(String, &'a RawValue)>);
+
+/// A field takes ten times its shortest text, and a line may be long.
+const MOST_FIELDS: usize = 2_000_000;
 
 struct FieldsVisitor;
 
@@ -18,7 +21,14 @@ impl<'de> Visitor<'de> for FieldsVisitor {
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<Self::Value, A::Error> {
-        std::iter::from_fn(|| map.next_entry().transpose()).collect::<Result<_, _>>().map(Fields)
+        let mut fields = Vec::new();
+        while let Some(field) = map.next_entry()? {
+            if fields.len() == MOST_FIELDS {
+                return Err(de::Error::custom(format!("it has more than {MOST_FIELDS} fields, which is the limit")));
+            }
+            fields.push(field);
+        }
+        Ok(Fields(fields))
     }
 }
 

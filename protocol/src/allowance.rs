@@ -58,7 +58,8 @@ pub fn serving_bytes(length: usize) -> usize {
 
 /// The memory that a request may take which copies or indexes this many ranges.
 pub fn serving_bytes_of_ranges(ranges: usize) -> usize {
-    ranges.saturating_mul(RANGE_BYTES * SERVING_FACTOR)
+    const COPIES_BYTES: usize = 320;
+    ranges.saturating_mul(COPIES_BYTES)
 }
 
 /// Runs the parser of a request of `length` bytes, and raises `claim` as it goes.

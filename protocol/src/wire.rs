@@ -143,6 +143,11 @@ impl<M: Message> Inbox<M> {
         }
     }
 
+    /// How much of a long message has come so far.
+    pub fn waiting_bytes(&self) -> usize {
+        self.parts.len()
+    }
+
     /// Whether this frame is a part of a long message.
     pub fn continues(&self, frame: &[u8]) -> bool {
         matches!(frame.first(), Some(&(PART | LAST)))

@@ -26,7 +26,7 @@ impl Uplink {
     pub fn new(url: &str, token: Option<&str>, trusted: Option<&Path>) -> Result<Self> {
         let roots: Vec<_> = trusted.map(|file| Roots::File(file.into())).into_iter().collect();
         let (addresses, runtime) = (Addresses::new(url, token, &roots)?, Runtime::start()?);
-        let connector = WebSocket::new(addresses, runtime.tasks.clone());
+        let connector = WebSocket::new(addresses, runtime.tasks.clone()).for_relay();
         Ok(Self { connector, runtime })
     }
 

@@ -11,7 +11,7 @@ use std::time::Duration;
 use flecc_protocol::message::{ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
 use flecc_protocol::wire::{Inbox, Outbox};
-use flecc_protocol::{Error, ErrorKind, Name, Result};
+use flecc_protocol::{Error, ErrorKind, Name, Result, memory};
 use futures_lite::future::or;
 use futures_util::stream::SplitSink;
 use futures_util::{SinkExt, Stream, StreamExt};
@@ -35,10 +35,14 @@ pub(super) const ROUND: Duration = CONNECT_TIMEOUT.saturating_sub(Duration::from
 const SHORTEST_PAUSE: Duration = Duration::from_millis(250);
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
+/// A relay takes a message this long even when it is short of memory, since a refusal breaks its link.
+const UNCHECKED_BYTES: usize = 8 << 20;
+
 #[derive(Clone)]
 pub(crate) struct WebSocket {
     pub(super) addresses: Arc<Addresses>,
     tasks: Tasks,
+    is_relay: bool,
 }
 
 type Writer = SplitSink<WebSocketStream<Socket>, Message>;
@@ -48,6 +52,7 @@ struct Outgoing {
     addresses: Arc<Addresses>,
     sending: Mutex<Sending>,
     closed: Notify,
+    is_relay: bool,
 }
 
 #[derive(Default)]
@@ -137,14 +142,24 @@ impl Outgoing {
 
 impl WebSocket {
     pub fn new(addresses: Addresses, tasks: Tasks) -> Self {
-        Self { addresses: Arc::new(addresses), tasks }
+        Self { addresses: Arc::new(addresses), tasks, is_relay: false }
+    }
+
+    /// A relay asks for whatever its clients do, so an answer may be more than it has memory for.
+    pub fn for_relay(self) -> Self {
+        Self { is_relay: true, ..self }
     }
 }
 
 impl Connector for WebSocket {
     fn connect(&self, replies: Arc<dyn Sink<ToClient>>) -> Arc<dyn Sink<ToDirectory>> {
         let sending = Mutex::new(Sending { opening: Some(Vec::new()), ..Sending::default() });
-        let outgoing = Arc::new(Outgoing { addresses: self.addresses.clone(), sending, closed: Notify::new() });
+        let outgoing = Arc::new(Outgoing {
+            addresses: self.addresses.clone(),
+            sending,
+            closed: Notify::new(),
+            is_relay: self.is_relay,
+        });
         let own = outgoing.clone();
         self.tasks.spawn_for_socket(async move {
             let given_up = async {
@@ -258,7 +273,7 @@ async fn converse(
         dialer.broken(&"the socket cannot send")
     };
     let read = async {
-        match read(stream, deliver).await {
+        match read(stream, outgoing.is_relay, deliver).await {
             Ok(Some(cause)) => dialer.broken(&cause),
             Ok(None) => dialer.broken(&"it closed the connection"),
             Err(error) => error,
@@ -299,13 +314,21 @@ async fn write(writer: Writer, outgoing: &Outgoing) {
 /// Delivers messages until the socket ends, with its error if it had one.
 async fn read(
     mut stream: impl Stream<Item = tungstenite::Result<Message>> + Unpin,
+    keeps_memory_limit: bool,
     mut deliver: impl FnMut(Vec<ToClient>) -> Result<()>,
 ) -> Result<Option<tungstenite::Error>> {
     // An image is as large as the view that asked for it.
     let mut inbox = Inbox::new(usize::MAX);
     loop {
         match stream.next().await {
-            Some(Ok(Message::Binary(frame))) => deliver(inbox.receive(&frame)?)?,
+            Some(Ok(Message::Binary(frame))) => {
+                if keeps_memory_limit && inbox.waiting_bytes() > UNCHECKED_BYTES {
+                    // For the items, and their copy on the way down.
+                    memory::check(2 * inbox.waiting_bytes())
+                        .map_err(|error| Error::new(ErrorKind::Overloaded, error))?;
+                }
+                deliver(inbox.receive(&frame)?)?;
+            }
             None | Some(Ok(Message::Close(_))) => return Ok(None),
             Some(Ok(_)) => {}
             Some(Err(cause)) => return Ok(Some(cause)),

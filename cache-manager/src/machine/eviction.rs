@@ -1,7 +1,7 @@
 //! Keeping a bounded view within its capacity.
 
 use flecc_protocol::message::ViewId;
-use flecc_protocol::{Address, PropertySet};
+use flecc_protocol::{Address, PropertySet, memory};
 
 use super::link::Link;
 use super::view::View;
@@ -39,7 +39,10 @@ impl View {
         if residents.starts_sample() {
             self.replica.withdrawn = Stripes::ALL;
         }
-        let excess = residents.len().saturating_sub(residents.capacity);
+        // A relay's capacity counts items, and its clients choose how large those are.
+        let must_shrink = self.config.lends && memory::is_crowded();
+        let most = if must_shrink { (residents.len() / 4 * 3).max(1) } else { usize::MAX };
+        let excess = residents.len().saturating_sub(residents.capacity.min(most));
         let oldest =
             residents.by_age().take(excess + PASSED_OVER).filter(|address| !self.is_in_use(*address)).take(excess);
         let (changed, clean): (Vec<&Address>, Vec<_>) =

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use flecc_protocol::{Address, Versioned};
+use flecc_protocol::{Address, Versioned, memory};
 use quick_cache::Weighter;
 use quick_cache::sync::Cache;
 
-const CACHE_BYTES: u64 = 256 << 20;
+/// Under a low limit on memory, the cache has a quarter of that.
+const MOST_BYTES: usize = 256 << 20;
 
 /// Roughly what an entry takes, besides its text.
 const ENTRY_BYTES: usize = 192;
@@ -33,7 +34,8 @@ pub(crate) struct ItemCache(Cache<(Tenancy, Address), Option<Versioned>, ByBytes
 
 impl Default for ItemCache {
     fn default() -> Self {
-        Self(Cache::with_weighter(CACHE_BYTES as usize / (4 * ENTRY_BYTES), CACHE_BYTES, ByBytes))
+        let bytes = MOST_BYTES.min(memory::limit() / 4);
+        Self(Cache::with_weighter(bytes / (4 * ENTRY_BYTES), bytes as u64, ByBytes))
     }
 }
 

@@ -6,7 +6,8 @@
 //!
 //! | Share of the limit | What is refused beyond it |
 //! | --- | --- |
-//! | 70% | new views and components, which keep their memory |
+//! | 50% | more items in caches |
+//! | 70% | new views and components, which keep their memory, and waiting long for a peer |
 //! | 80% | large requests and answers |
 //! | 90% | small ones too, unless they give something back |
 
@@ -26,6 +27,7 @@ use crate::{Error, ErrorKind, Result};
 /// Work that takes no more than this is small.
 pub const SMALL_BYTES: usize = 64 << 10;
 
+const CACHED_PERCENT: usize = 50;
 const KEPT_PERCENT: usize = 70;
 const LARGE_PERCENT: usize = 80;
 const SMALL_PERCENT: usize = 90;
@@ -65,9 +67,14 @@ pub fn in_use() -> usize {
     allocator::heap_bytes() + STACKS.load(Relaxed)
 }
 
-/// Whether so much is in use that even small requests may soon be refused.
+/// Whether caches should shrink.
+pub fn is_crowded() -> bool {
+    in_use() > share(CACHED_PERCENT)
+}
+
+/// Whether so much is in use that requests may soon be refused.
 pub fn is_short() -> bool {
-    in_use() > share(LARGE_PERCENT)
+    in_use() > share(KEPT_PERCENT)
 }
 
 /// Whether memory has filled up although new work is refused.
@@ -87,7 +94,7 @@ pub fn check(bytes: usize) -> Result<()> {
 
 /// Whether there is room for one more thing that outlives its request.
 pub fn check_room_to_keep() -> Result<()> {
-    if in_use() > share(KEPT_PERCENT) { Err(shortage()) } else { Ok(()) }
+    if is_short() { Err(shortage()) } else { Ok(()) }
 }
 
 fn share(percent: usize) -> usize {

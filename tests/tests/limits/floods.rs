@@ -28,11 +28,12 @@ fn bodies_that_arrive_together_do_not_add_up() {
 
 #[test]
 fn answers_that_nobody_reads_do_not_add_up() {
-    let site = Capped::start("ulimit -d 393216", "");
+    let site = Capped::start("ulimit -d 393216", r#"idle_timeout = "1h""#);
     assert_eq!(site.put(1, &format!("\"{}\"", "x".repeat((4 << 20) - 2))).status, 200);
     let mut unread = Vec::from_iter((0..120).map(|_| site.http.start(&format!("GET {SHOP}/items/stock/1"), "")));
     unread.iter_mut().for_each(|socket| _ = socket.get_ref().peek(&mut [0]));
-    drop(unread);
+    // The sockets are still open, so a view opens only once the server has cut them.
+    eventually("there is room for a view", || site.open_view(r#""properties": {}"#).status == 201);
     site.assert_serves();
 }
 

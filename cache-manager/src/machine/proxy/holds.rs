@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use flecc_protocol::message::Mode;
-use flecc_protocol::{Address, Error, ErrorKind, PropertySet, Result, Time, Versioned};
+use flecc_protocol::{Address, Error, ErrorKind, PropertySet, Result, Time, Versioned, memory};
 
 use super::{Page, Proxy};
 use crate::machine::CallId;
@@ -82,7 +82,9 @@ impl View {
         let over: Vec<_> = holds.by_section.extract_if(.., is_over).collect();
         over.iter().for_each(|(call, _)| _ = admitted.remove(call));
         holds.left_bytes += over.len() * SECTION_BYTES;
-        if over.is_empty() || holds.left_bytes <= proxy.kept_bytes {
+        // Each component has such a cache, and together they must leave memory for requests.
+        let is_in_the_way = || holds.left_bytes > memory::SMALL_BYTES && memory::is_crowded();
+        if over.is_empty() || (holds.left_bytes <= proxy.kept_bytes && !is_in_the_way()) {
             return;
         }
         holds.left_bytes = 0;

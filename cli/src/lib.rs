@@ -22,7 +22,7 @@ use std::process::ExitCode;
 use clap::{Args, CommandFactory, Parser};
 use clap_complete::Shell;
 
-use crate::commands::{backup, define, inspect, items, simulate, watch};
+use crate::commands::{backup, define, folder, inspect, items, simulate, watch};
 use crate::exit::{CommandError, EXIT_CODES, Exit, Result, failed};
 use crate::remote::{Options, Remote};
 
@@ -61,6 +61,10 @@ enum Command {
     Backup(WithServer<backup::Backup>),
     /// Makes a live server's components what they were in a backup
     Restore(WithServer<backup::Restore>),
+    /// Verifies a data folder that no server has open
+    Check(folder::Check),
+    /// Copies what can be saved from a damaged data folder to a new one
+    Salvage(folder::Salvage),
     /// Predicts what a deployment would cost, from a plan
     Simulate(simulate::Simulate),
     /// Prints a script that completes these commands in a shell
@@ -105,6 +109,8 @@ impl Command {
             Self::Export(own) => own.run(export::Export::run),
             Self::Backup(own) => own.run(backup::Backup::run),
             Self::Restore(own) => own.run(backup::Restore::run),
+            Self::Check(own) => own.run(),
+            Self::Salvage(own) => own.run(),
             Self::Simulate(own) => own.run(),
             Self::Completions { shell } => {
                 // The generator panics if it cannot write.

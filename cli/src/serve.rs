@@ -4,6 +4,7 @@ use std::io::{self, Write};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use flecc_directory::store::WriteFault;
 use flecc_directory::{ComponentSpec, Directory, ErrorKind, memory};
 use flecc_http::Server;
 use flecc_postgres::Node;
@@ -14,6 +15,9 @@ use crate::config::{Config, Endpoint, RelayConfig, Store};
 /// How long a node that has just joined outwaits an outage of its database, and how often it tries.
 const OUTAGE_PATIENCE: Duration = Duration::from_secs(15);
 const RETRY_INTERVAL: Duration = Duration::from_millis(100);
+
+/// How often a server asks whether its store has stopped for good.
+const FAULT_INTERVAL: Duration = Duration::from_millis(500);
 
 pub(crate) fn serve(Config { endpoint, store, settings, components }: Config) -> Result<(), Failure> {
     run(endpoint, |listen| match store {
@@ -86,13 +90,28 @@ fn run(
     })?;
     // Nobody need be reading.
     let _ = writeln!(io::stdout(), "listening on {}", server.url());
-    runtime.block_on(stop);
+    let fatal = runtime.block_on(async {
+        tokio::select! {
+            () = stop => None,
+            error = fatal_fault(&directory) => Some(error),
+        }
+    });
     tracing::info!("stopping");
     // The directory first: clients answer its recalls through the server.
     directory.shutdown();
     server.stop();
     tracing::info!("stopped");
-    Ok(())
+    fatal.map_or(Ok(()), |error| Err(error.into()))
+}
+
+/// Waits for a fault that only a restart mends. Exiting lets a supervisor see to that.
+async fn fatal_fault(directory: &Directory) -> flecc::Error {
+    loop {
+        if let Some(WriteFault::Fatal(error)) = directory.write_fault() {
+            return error;
+        }
+        tokio::time::sleep(FAULT_INTERVAL).await;
+    }
 }
 
 /// The usual soft limit of 1,024 open files would allow only some 400 connections.

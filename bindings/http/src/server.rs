@@ -203,10 +203,13 @@ async fn readiness(endpoint: web::Data<Endpoint>) -> HttpResponse {
     if let Some(reason) = endpoint.forwarding.as_ref().and_then(|forwarding| forwarding.unreadiness()) {
         return plain(HttpResponse::ServiceUnavailable(), format!("{reason}\n"));
     }
+    if let Some(fault) = endpoint.directory.write_fault() {
+        return plain(HttpResponse::ServiceUnavailable(), format!("{}\n", fault.into_error()));
+    }
     match endpoint.directory.is_serving() {
         true if relay::reaches_root(&endpoint.directory).await => plain(HttpResponse::Ok(), "ready\n"),
         true => plain(HttpResponse::ServiceUnavailable(), "the relay is cut off from the root, or that is not ready\n"),
-        false => plain(HttpResponse::ServiceUnavailable(), "the directory is shutting down, or its store has failed\n"),
+        false => plain(HttpResponse::ServiceUnavailable(), "the directory is shutting down\n"),
     }
 }
 

@@ -2,6 +2,7 @@
 
 pub(crate) mod backup;
 pub(crate) mod define;
+pub(crate) mod folder;
 pub(crate) mod inspect;
 pub(crate) mod items;
 pub(crate) mod simulate;

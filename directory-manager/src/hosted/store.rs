@@ -42,7 +42,6 @@ pub(crate) struct Hosted<C> {
     records: Records,
     outcomes: MemoryStorage,
     roster: DiskStorage,
-    roster_failed: bool,
 }
 
 impl<C: Component> Hosted<C> {
@@ -67,7 +66,6 @@ impl<C: Component> Hosted<C> {
             records: Records::new(BTreeMap::new(), head.epoch, settings.push_retention),
             outcomes: MemoryStorage::default(),
             roster,
-            roster_failed: false,
         })
     }
 
@@ -294,7 +292,7 @@ impl<C: Component> Hosted<C> {
         if batch.is_empty() {
             return Ok(());
         }
-        self.roster.write(batch).inspect_err(|_| self.roster_failed = true)
+        self.roster.write(batch)
     }
 }
 
@@ -327,10 +325,6 @@ impl<C: Component> Store for Hosted<C> {
     fn snapshot(&mut self, scope: PropertySet) -> Result<Items> {
         let delta = self.read(Fetch { missing: scope.clone(), scope, since: 0, ..Fetch::default() })?;
         Ok(Box::new(delta.items.into_iter().map(Ok)))
-    }
-
-    fn has_failed(&self) -> bool {
-        self.roster_failed
     }
 }
 

@@ -12,6 +12,7 @@ use super::cluster::{Cluster, Seat};
 use super::connection::Connection;
 use super::registry::Registry;
 use super::{Above, Measurements, Principal, Restricted, Statistics, refuse_reentry, threads};
+use crate::store::WriteFault;
 use crate::{Component, Owner, Settings};
 
 /// A running directory manager, with its components.
@@ -30,7 +31,8 @@ struct LastHandle(Arc<Registry>);
 impl Directory {
     /// Opens a data folder, creating it if need be, and serves the components stored there.
     ///
-    /// Refuses a folder that is in use, is of a newer format, or holds something else.
+    /// Refuses a folder that is in use, is of a newer format, holds something else, or has a damaged file.
+    /// A folder of the first release is migrated.
     pub fn open(folder: impl AsRef<Path>) -> Result<Self> {
         Self::open_with(folder, Settings::default())
     }
@@ -147,8 +149,14 @@ impl Directory {
         Arc::new(Connection::new(self.registry().clone(), principal, replies))
     }
 
-    /// False once a shutdown has begun or a write to the data folder has failed, and while a node
-    /// cannot reach its database.
+    /// Why the data folder takes no writes at present, or why a store has stopped for good.
+    #[doc(hidden)]
+    pub fn write_fault(&self) -> Option<WriteFault> {
+        self.registry().write_fault()
+    }
+
+    /// False once a shutdown has begun, while the data folder takes no writes, as on a full disk, and
+    /// while a node cannot reach its database.
     pub fn is_serving(&self) -> bool {
         self.registry().is_serving()
     }

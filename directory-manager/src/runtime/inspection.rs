@@ -57,7 +57,7 @@ impl Directory {
     /// nobody up.
     ///
     /// The built-in store reads the items as they are asked for; an application's component extracts
-    /// them all at once. The data folder stays in use until the iterator is dropped.
+    /// them all at once. Drop the iterator before the directory stops.
     pub fn snapshot(
         &self,
         component: &str,

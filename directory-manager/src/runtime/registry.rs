@@ -6,9 +6,9 @@ mod seat;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, Sender, SyncSender, TrySendError};
-use std::sync::{Arc, Weak};
+use std::sync::{Arc, OnceLock, Weak};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -27,7 +27,7 @@ use super::{Input, Mailbox, Measurements, shut_down};
 use crate::Settings;
 use crate::hosted::{Component, Hosted, Sections};
 use crate::machine::{ConnectionId, DirectoryManager, Roster};
-use crate::store::{Folder, Head, Ledger, Storage};
+use crate::store::{Folder, Head, Ledger, Sizes, Storage, WriteFault, fresh_epoch};
 
 /// Each component has a thread.
 const MOST_COMPONENTS: usize = 1024;
@@ -98,7 +98,10 @@ pub(super) struct Registry {
     resources: Mutex<Option<Resources>>,
     /// Held throughout a shutdown, so that a second caller waits for the first.
     clerk_thread: Mutex<Option<JoinHandle<()>>>,
-    store_failed: Arc<AtomicBool>,
+    /// Why a component has stopped for good.
+    fatal: Arc<OnceLock<Error>>,
+    /// Asks the data folder without `resources`, which may be held for long.
+    folder_fault: OnceLock<Box<dyn Fn() -> Option<WriteFault> + Send + Sync>>,
     last_connection: AtomicU64,
     /// Held throughout a restore, since a component has only one spare shelf.
     restoring: Mutex<()>,
@@ -107,9 +110,11 @@ pub(super) struct Registry {
 impl Registry {
     pub fn open(path: &Path, temporary: Option<TempDir>, settings: Settings) -> Result<Arc<Self>> {
         settings.check()?;
-        let folder = Folder::open(path)?;
+        let folder = Folder::open(path, settings.lease, Sizes::default())?;
+        let faults = folder.faults();
         let resources = Resources::new(ActorThread::start()?, Some(folder), temporary);
         let registry = Self::with_clerk(settings, Some(resources), |_| (None, None))?;
+        let _ = registry.folder_fault.set(Box::new(faults));
         registry.reload(path).inspect_err(|_| registry.shut_down(false)).map(|()| registry)
     }
 
@@ -130,7 +135,8 @@ impl Registry {
                 routes: RwLock::new(Some(Routes { actors: BTreeMap::new(), clerk })),
                 resources: Mutex::new(resources),
                 clerk_thread: Mutex::new(None),
-                store_failed: Arc::default(),
+                fatal: Arc::default(),
+                folder_fault: OnceLock::new(),
                 last_connection: AtomicU64::new(0),
                 restoring: Mutex::new(()),
             }
@@ -175,7 +181,11 @@ impl Registry {
 
     pub fn is_serving(&self) -> bool {
         let is_member = self.cluster.as_ref().is_none_or(|cluster| cluster.check_ready().is_ok());
-        self.check_open().is_ok() && !self.store_failed.load(Ordering::Relaxed) && is_member
+        self.check_open().is_ok() && self.write_fault().is_none() && is_member
+    }
+
+    pub fn write_fault(&self) -> Option<WriteFault> {
+        self.fatal.get().cloned().map(WriteFault::Fatal).or_else(|| self.folder_fault.get()?())
     }
 
     /// Sends under the lock, so that the input is ahead of a shutdown's in the mailbox.
@@ -330,8 +340,8 @@ impl Registry {
             measurements,
         );
         let actor = Mailbox::start(driver, resources.actor_thread.arbiter());
-        let (results, failed) = (actor.clone(), self.store_failed.clone());
-        let worker = thread.run(move || worker::run(store, &queue, &results, &failed));
+        let (results, fatal) = (actor.clone(), self.fatal.clone());
+        let worker = thread.run(move || worker::run(store, &queue, &results, &fatal));
         resources.components.insert(name.clone(), Running { spec, is_hosted, work, worker });
         if let Some(routes) = &mut *self.routes.write() {
             routes.actors.insert(name.clone(), actor.clone());
@@ -376,10 +386,4 @@ struct Start {
 
 fn interrupted() -> Error {
     Error::new(ErrorKind::Disconnected, "the component was stopped, moved or restored meanwhile")
-}
-
-fn fresh_epoch() -> u64 {
-    // Each half has a few fixed bits, in different places.
-    let (high, low) = uuid::Uuid::new_v4().as_u64_pair();
-    (high ^ low).max(1)
 }

@@ -1,9 +1,8 @@
 //! The thread on which a component's store runs, so that storage and hooks never block its actor.
 
 use std::collections::VecDeque;
-use std::sync::LazyLock;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{LazyLock, OnceLock};
 use std::time::{Duration, Instant, SystemTime};
 
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, PropertySet, Result, Time, milliseconds};
@@ -27,8 +26,8 @@ pub(crate) trait Store: Send + 'static {
     /// The items in `scope` as they are now.
     fn snapshot(&mut self, scope: PropertySet) -> Result<Items>;
 
-    /// Whether a write has failed, so that the directory needs a restart.
-    fn has_failed(&self) -> bool;
+    /// Called when new work arrives, with no job under way: a chance to get over a failed write.
+    fn recover(&mut self) {}
 
     /// As in [`SharedStorage`].
     fn loss(&self) -> Option<Error> {
@@ -50,8 +49,8 @@ impl Store for Ledger<DiskStorage> {
         Ok(Box::new(self.storage().frozen().into_items(&scope)))
     }
 
-    fn has_failed(&self) -> bool {
-        self.is_poisoned()
+    fn recover(&mut self) {
+        Ledger::recover(self);
     }
 }
 
@@ -68,10 +67,6 @@ impl<S: SharedStorage> Store for Ledger<S> {
 
     fn snapshot(&mut self, scope: PropertySet) -> Result<Items> {
         self.storage().snapshot(scope)
-    }
-
-    fn has_failed(&self) -> bool {
-        false
     }
 
     fn loss(&self) -> Option<Error> {
@@ -100,10 +95,11 @@ pub(super) fn wall_clock() -> Duration {
 }
 
 /// Works until every sender is gone and every job is done.
-pub(super) fn run<S: Store>(mut store: S, work: &Receiver<Work>, actor: &Mailbox, failed: &AtomicBool) {
-    let _alarm = PanicAlarm { actor, failed };
+pub(super) fn run<S: Store>(mut store: S, work: &Receiver<Work>, actor: &Mailbox, fatal: &OnceLock<Error>) {
+    let _alarm = PanicAlarm { actor, fatal };
     let (mut jobs, mut intake) = (VecDeque::new(), Intake::new(work));
     while let Some(arrived) = intake.gather() {
+        store.recover();
         for next in arrived {
             match next {
                 Work::Jobs(more) => jobs.extend(more),
@@ -121,9 +117,6 @@ pub(super) fn run<S: Store>(mut store: S, work: &Receiver<Work>, actor: &Mailbox
             let results = store.step(&mut jobs, milliseconds(wall_clock()));
             if let Some(cause) = store.loss() {
                 return give_up(actor, &cause, results);
-            }
-            if store.has_failed() && !failed.swap(true, Ordering::Relaxed) {
-                tracing::error!("a write to the data folder failed: mend the cause and restart the directory");
             }
             if S::IS_REMOTE {
                 let commits = results.iter().filter(|(_, done)| matches!(done, Done::Commit { .. }));
@@ -147,13 +140,13 @@ fn give_up(actor: &Mailbox, cause: &Error, results: Vec<(JobId, Done)>) {
 /// Should the store panic, its clients are cut off instead of waiting for ever.
 struct PanicAlarm<'a> {
     actor: &'a Mailbox,
-    failed: &'a AtomicBool,
+    fatal: &'a OnceLock<Error>,
 }
 
 impl Drop for PanicAlarm<'_> {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            self.failed.store(true, Ordering::Relaxed);
+            let _ = self.fatal.set(Error::new(ErrorKind::Storage, "a component's store has crashed"));
             self.actor.post(Input::Stop(Error::new(ErrorKind::Disconnected, "the component's store has crashed")));
         }
     }

@@ -197,10 +197,10 @@ impl Run<'_, Server> {
         self.root.limit_files(Some(limit_bytes))?;
         eventually("the server reports that its store has failed", || self.root.is_unready());
         self.hold(20..100);
-        // With room again, whatever the store has kept in a buffer may yet reach the file.
         if self.random.bool() {
             self.root.limit_files(None)?;
-            self.hold(20..60);
+            eventually("the server serves again by itself", || self.root.is_ready());
+            return Ok(());
         }
         let gently = self.random.bool();
         self.restart_server(gently)

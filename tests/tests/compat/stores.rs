@@ -68,15 +68,20 @@ fn check_upgrade(store: &Store, mut server: Served, mut contents: Contents) {
 
 /// What must hold of a folder of the release once the new server has used it. No server is running.
 fn check_upgraded_folder(store: &Store, folder: &Path) {
-    // The format has not changed, so the release can go back to it.
-    assert_eq!(fs::read_to_string(folder.join("flecc.format")).unwrap(), "1\n");
-    stop(Old.serve(store));
+    let refused = Old.serve_command(store).output().unwrap();
+    let said = String::from_utf8(refused.stderr).unwrap();
+    assert!(!refused.status.success() && said.contains("a newer Flecc wrote it in format 2"), "{said}");
+    assert!(run(New.flecc(["check"]).arg(folder)).contains("is sound: format 2"));
+    assert!(!folder.join("store").exists());
 }
 
 fn after_a_clean_stop(kind: StoreKind) {
     let store = kind.create();
     let (old, contents) = written_by_the_release(&store);
     stop(old);
+    if let Store::Folder(folder) = &store {
+        assert!(run(New.flecc(["check"]).arg(folder.path())).contains("is sound: format 1"));
+    }
     check_upgrade(&store, New.serve(&store), contents);
 }
 

@@ -40,7 +40,7 @@ impl Place for OnDisk {
     fn open(&mut self, earlier: Option<Ledger<DiskStorage>>) -> DiskStorage {
         drop((earlier, self.0.take()));
         let path = self.1.get_or_insert_with(|| tempfile::tempdir().unwrap()).path();
-        self.0.insert(Folder::open(path).unwrap()).storage("c".into())
+        self.0.insert(Folder::open(path, Default::default(), Default::default()).unwrap()).storage("c".into())
     }
 }
 

@@ -4,6 +4,7 @@
 
 #![cfg(target_os = "linux")]
 
+mod commands;
 mod copies;
 mod damage;
 mod file_layer;
@@ -14,7 +15,7 @@ mod http;
 mod power_cuts;
 #[path = "../../src/bin/commits/series.rs"]
 mod series;
-#[allow(dead_code, reason = "not every test needs all of it")]
 mod server;
 mod sharing;
+mod shortages;
 mod support;

@@ -17,7 +17,7 @@ const RUNS: u64 = 4;
 const COMMITS: u64 = 30;
 const CUTS_IN_A_RUN: usize = 250;
 
-/// Ten lives make 10,000 power cuts. `scripts/soak` asks for more.
+/// Ten lives make 10,000 power cuts. `FLECC_LIVES` asks for another number.
 fn lives() -> u64 {
     std::env::var("FLECC_LIVES").map_or(10, |lives| lives.parse().unwrap())
 }

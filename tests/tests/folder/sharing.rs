@@ -16,7 +16,7 @@ const COMMITS: u64 = 300;
 #[test]
 fn every_writer_reads_its_own_commits_and_the_log_stays_small() {
     let (path, states) = (scratch(), states(COMMITS));
-    let open = || Folder::open_with(path.path(), Duration::ZERO, Sizes { checkpoint_bytes: 30_000, ..SIZES }).unwrap();
+    let open = || Folder::open(path.path(), Duration::ZERO, Sizes { checkpoint_bytes: 30_000, ..SIZES }).unwrap();
     let items = |folder: &Folder, name: &str| series::items_of(&folder.storage(name.into()), &["items"]).unwrap();
     let folder = open();
     let write = |name: &str| {
@@ -38,7 +38,7 @@ fn a_snapshot_outlasts_the_checkpoints_and_compactions_after_it() {
     let directory = Directory::temporary().unwrap();
     directory.define("shop", ComponentSpec::new().property("stock", KeyType::Integer)).unwrap();
     let stock = Client::embedded(&directory).unwrap().map::<i64, String>("shop", "stock").unwrap();
-    (0..10).for_each(|key| _ = stock.insert(key, "old".to_owned()).unwrap());
+    (0..10).for_each(|key| stock.insert(key, "old".to_owned()).unwrap());
     let snapshot = directory.snapshot("shop", &PropertySet::of("stock", ..)).unwrap();
     for round in 0..40 {
         stock.insert(round % 10, round.to_string().repeat(500_000)).unwrap();

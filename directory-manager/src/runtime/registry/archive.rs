@@ -1,17 +1,16 @@
 //! Taking snapshots of running components, and replacing them with what a backup holds.
 
 use std::io::{Read, Write};
-use std::sync::atomic::Ordering;
 use std::sync::mpsc::{self, Receiver};
 
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, PropertySet, Result};
 
-use super::{MOST_COMPONENTS, Registry, Resources, fresh_epoch, interrupted};
+use super::{MOST_COMPONENTS, Registry, Resources, interrupted};
 use crate::backup::{self, Entry, Existing, Reader, Summary};
 use crate::runtime::worker::{self, Work};
 use crate::runtime::{ComponentReport, Input};
 use crate::store::merge::Policies;
-use crate::store::{Batch, Head, Items, Staged, Staging, Storage};
+use crate::store::{Batch, Items, Staged, Staging, Storage, next_head};
 
 /// How much of a backup goes to the store in one write.
 const STAGED_BYTES: u64 = 1 << 20;
@@ -160,29 +159,32 @@ impl Registry {
         Ok(())
     }
 
-    /// Starts the retired components on their new data. After a failure they stay stopped.
+    /// Starts the retired components on their new data, or on their old if the switch is refused.
     fn switch(&self, resources: &mut Resources, staged: &mut [Staged]) -> Result<()> {
         let head = |own: &Staged| {
             let current = resources.folder()?.storage(own.component().clone()).head()?;
             Ok(next_head(current.map_or(0, |head| head.version).max(own.version)))
         };
         let heads: Result<Vec<_>> = staged.iter().map(head).collect();
-        let switched = heads.and_then(|heads| Staged::switch(staged, &heads)).and_then(|()| {
-            staged.iter().try_for_each(|own| self.start_ledger(resources, own.component(), own.spec.clone()))
-        });
-        switched.map_err(|cause| {
-            self.store_failed.store(true, Ordering::Relaxed);
+        let switched = heads.and_then(|heads| Staged::switch(staged, &heads));
+        let started = match &switched {
+            Err(error) if error.is_outcome_unknown() => switched.clone(),
+            _ => self.start_stored(resources, staged.iter().map(Staged::component)),
+        };
+        started.map_err(|cause| {
             let message = format!("the restore may or may not have happened; restart the directory to see: {cause}");
+            self.fatal.get_or_init(|| Error::new(ErrorKind::Storage, &message));
             Error::new(ErrorKind::OutcomeUnknown, message)
-        })
+        })?;
+        switched
     }
-}
 
-/// The version is past `latest`, of the backup and the component. It is past the clock's microseconds
-/// too, and so past those that a lost server gave out after the backup was made.
-fn next_head(latest: u64) -> Head {
-    let version = latest.max(u64::try_from(worker::wall_clock().as_micros()).unwrap_or(0)) + 1;
-    Head { epoch: fresh_epoch(), version, floor: version }
+    /// Starts those of these components that the folder has.
+    fn start_stored<'a>(&self, resources: &mut Resources, names: impl Iterator<Item = &'a Name>) -> Result<()> {
+        let mut specs = resources.folder()?.specs()?;
+        let mut stored = names.filter_map(|name| specs.remove_entry(name));
+        stored.try_for_each(|(name, spec)| self.start_ledger(resources, &name, spec))
+    }
 }
 
 fn check_folder(resources: &Resources, names: &[Name], existing: Existing) -> Result<()> {

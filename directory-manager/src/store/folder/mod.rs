@@ -33,14 +33,9 @@ pub struct Folder {
 }
 
 impl Folder {
-    /// [`open_with`](Self::open_with) the default lease and sizes.
-    pub fn open(path: &Path) -> Result<Self> {
-        Self::open_with(path, crate::Settings::default().lease, Sizes::default())
-    }
-
     /// Opens the folder, creating it if need be. Every error names it. If it is a copy, its components
     /// grant nothing for one `lease`.
-    pub fn open_with(path: &Path, lease: Duration, sizes: Sizes) -> Result<Self> {
+    pub fn open(path: &Path, lease: Duration, sizes: Sizes) -> Result<Self> {
         Self::claim(path, lease, sizes).map_err(failed_to("open", path))
     }
 
@@ -74,6 +69,8 @@ impl Folder {
 
     fn claim(path: &Path, lease: Duration, sizes: Sizes) -> Result<Self> {
         create_if_absent(path)?;
+        // The application may change its working folder later.
+        let path = &std::path::absolute(path).map_err(files::cannot("find", path))?;
         // Once so as not to touch a folder that is somebody else's, and again under the lock.
         Format::of(path)?;
         let mut lock = Lock::take(path)?;

@@ -21,7 +21,7 @@ const KEYS: i64 = 24;
 
 /// Opens a folder with [`SIZES`]. A copy waits for nobody.
 pub fn open(path: &Path) -> Result<Folder> {
-    Folder::open_with(path, Duration::ZERO, SIZES)
+    Folder::open(path, Duration::ZERO, SIZES)
 }
 
 /// Commit `number`, from 1. It sets item -1 to that number, and sets or deletes a few others.

@@ -121,7 +121,7 @@ public final class Directory implements AutoCloseable {
         return Reports.directoryStatistics(Operation.DIRECTORY_STATISTICS.call(handle));
     }
 
-    /** Returns false once closing has begun, or a write to the data folder has failed. */
+    /** Returns false once closing has begun, and while the data folder takes no writes, as on a full disk. */
     public boolean isServing() {
         return Operation.DIRECTORY_IS_SERVING.call(handle).flag();
     }

@@ -26,6 +26,9 @@ pub enum Comparison {
     Meaning,
     /// Only when their texts are equal.
     Text,
+    /// When a script cannot tell them apart: they mean the same, and have their floats in the same places.
+    /// A script sees that `1.0` is not `1`, but neither the order of fields nor that `2.50` is not `2.5`.
+    Script,
 }
 
 impl Comparison {
@@ -34,6 +37,7 @@ impl Comparison {
         match self {
             Self::Meaning => Value::same(a, b),
             Self::Text => a == b,
+            Self::Script => a == b || (Value::same(a, b) && a.map(floats) == b.map(floats)),
         }
     }
 }
@@ -177,6 +181,17 @@ fn sorted(text: &str, depth: usize) -> String {
         _ => None,
     };
     rewritten.unwrap_or_else(|| text.into())
+}
+
+/// For each stretch of text between the punctuation of the sorted value, whether it is a float.
+fn floats(value: &Value) -> Vec<bool> {
+    let (sorted, mut start) = (value.sorted(), 0);
+    let text = sorted.as_str();
+    let is_float = |end: usize| {
+        let part = &text[std::mem::replace(&mut start, end + 1)..end];
+        part.starts_with(|first: char| first == '-' || first.is_ascii_digit()) && part.contains(['.', 'e', 'E'])
+    };
+    punctuation(text).map(|(index, ..)| index).chain([text.len()]).map(is_float).collect()
 }
 
 /// Whether both texts parse as `T` and then pass `test`.

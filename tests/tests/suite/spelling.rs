@@ -109,6 +109,14 @@ fn a_merge_script_that_keeps_the_current_value_keeps_its_text() {
 fn an_operation_changes_what_it_writes_differently_and_nothing_that_it_only_reads() {
     let site = site(MergePolicy::Reject);
     let maps = [(); 2].map(|()| texts(strong(&site.remote())));
+    for operation in ["set", "set_any"] {
+        put(&maps[0], "1");
+        maps[0].call::<()>(operation, 1, 1.0).unwrap();
+        assert_all_show(&maps.each_ref(), "1.0");
+        put(&maps[0], r#"{"b": [1, 2.0], "a": 1}"#);
+        maps[0].call::<()>(operation, 1, serde_json::json!({"a": 1, "b": [1.0, 2]})).unwrap();
+        assert_all_show(&maps.each_ref(), r#"{"a":1,"b":[1.0,2]}"#);
+    }
     put(&maps[0], r#"{"b":2.50,"a":1}"#);
     maps[0].call::<()>("look", 1, ()).unwrap();
     assert_all_show(&maps.each_ref(), r#"{"b":2.50,"a":1}"#);

@@ -6,7 +6,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use flecc_protocol::{Address, Change, Error, ErrorKind, Item, Key, Name, PropertySet, Schema, Value, Versioned};
+use flecc_protocol::{
+    Address, Change, Comparison, Error, ErrorKind, Item, Key, Name, PropertySet, Schema, Value, Versioned,
+};
 use parking_lot::Mutex;
 use rhai::{Array, Dynamic, Engine, EvalAltResult, EvalContext, FuncRegistration};
 
@@ -84,7 +86,9 @@ impl Items {
             Change::new(address, base, value)
         });
         changes
-            .filter(|change| !Value::same(change.base.as_ref().map(|base| &base.value), change.value.as_ref()))
+            .filter(|change| {
+                !Comparison::Script.same(change.base.as_ref().map(|base| &base.value), change.value.as_ref())
+            })
             .collect()
     }
 
@@ -114,7 +118,7 @@ impl Workspace {
     fn write(&mut self, address: Address, item: &Dynamic) -> flecc_protocol::Result<()> {
         let value = write_item(&address, item, &self.schema.limits)?;
         // Rhai also writes an item back after a method that only looked at it.
-        if Value::same(self.value(&address), value.as_ref()) {
+        if Comparison::Script.same(self.value(&address), value.as_ref()) {
             return Ok(());
         }
         if !self.writable {

@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use flecc_protocol::message::FetchLimit;
 use flecc_protocol::{
-    Address, Change, ComponentSpec, Error, ErrorKind, Invocation, Limits, Name, OperationSpec, PropertySet, Result,
-    Schema, Value, Versioned, memory,
+    Address, Change, Comparison, ComponentSpec, Error, ErrorKind, Invocation, Limits, Name, OperationSpec, PropertySet,
+    Result, Schema, Value, Versioned, memory,
 };
 use rhai::{AST, Dynamic, Engine, Scope};
 
@@ -130,7 +130,7 @@ impl Operations {
         let result = self.run_effect(operation, &mut variables).map_err(explain)?;
         let item = variables.remove::<Dynamic>("item").unwrap_or_default();
         let value = write_item(&address, &item, &self.schema.limits).map_err(|error| script::named(EFFECT, &error))?;
-        let changed = !Value::same(before, value.as_ref());
+        let changed = !Comparison::Script.same(before, value.as_ref());
         Ok(Ran { changes: Vec::from_iter(changed.then_some(Change::new(address, base, value))), result })
     }
 

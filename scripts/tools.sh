@@ -130,3 +130,8 @@ need_agent_runtimes() {
     need python3 python3
     need node nodejs
 }
+
+# With this library, tests on Linux give a process a hosts file of its own. The loader complains if it is missing.
+need_nss_wrapper() {
+    [ "$(uname)" != Linux ] || [ -z "$(LD_PRELOAD=libnss_wrapper.so sh -c : 2>&1)" ] || install_packages libnss-wrapper
+}

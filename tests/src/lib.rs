@@ -12,7 +12,7 @@ mod wait;
 pub use load::{tally, under_load};
 pub use postgres::{Database, Postgres, PostgresOptions};
 pub use process::{Process, ServerProcess};
-pub use proxy::{Break, Direction, Proxy};
+pub use proxy::{Break, Direction, Proxy, Silence};
 pub use site::Site;
 pub use store::{Store, StoreKind};
 pub use wait::{PATIENCE, eventually, wait_for};

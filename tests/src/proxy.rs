@@ -1,11 +1,17 @@
 //! A TCP proxy on loopback whose links can be cut, stalled and resumed.
 
+mod silence;
+
 use std::io::{self, Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::Arc;
 use std::thread;
+use std::time::Duration;
 
 use parking_lot::{Condvar, Mutex};
+
+use self::silence::Link;
+pub use self::silence::Silence;
 
 /// One half of every link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +43,10 @@ struct State {
     sockets: Vec<Arc<TcpStream>>,
     /// How many more steps pass before the links break.
     planned_break: Option<(usize, Break)>,
+    /// What the next link that sends the marker will lose.
+    planned_silence: Option<(Silence, String)>,
+    /// Of each link, in each direction.
+    bytes_per_second: Option<u32>,
 }
 
 impl State {
@@ -69,11 +79,26 @@ pub struct Proxy {
 impl Proxy {
     /// Listens on a free port, and forwards to `target`.
     pub fn start(target: SocketAddr) -> Self {
-        let listener = TcpListener::bind("127.0.0.1:0").expect("no free port");
+        Self::start_at(([127, 0, 0, 1], 0).into(), target)
+    }
+
+    /// Listens at this loopback address, and forwards to `target`.
+    pub fn start_at(address: SocketAddr, target: SocketAddr) -> Self {
+        let listener = TcpListener::bind(address).expect("the port is not free");
         let address = listener.local_addr().expect("the listener has no address");
-        let (stalled, holding, sockets, planned_break) = Default::default();
-        let state =
-            State { target, refusing: false, stopped: false, stalled, holding, cuts: 0, sockets, planned_break };
+        let (stalled, holding, sockets, planned_break, planned_silence, bytes_per_second) = Default::default();
+        let state = State {
+            target,
+            refusing: false,
+            stopped: false,
+            stalled,
+            holding,
+            cuts: 0,
+            sockets,
+            planned_break,
+            planned_silence,
+            bytes_per_second,
+        };
         let shared = Arc::new(Shared { state: Mutex::new(state), changed: Condvar::new() });
         let own = shared.clone();
         thread::spawn(move || {
@@ -116,6 +141,22 @@ impl Proxy {
         self.change(|state| state.stalled = [true; 2]);
     }
 
+    /// Has one link go silent: the next on which the client sends anything, if it sends `marker` or has
+    /// sent it near its start.
+    pub fn silence_one(&self, silence: Silence, marker: &str) {
+        self.change(|state| state.planned_silence = Some((silence, marker.into())));
+    }
+
+    /// Whether a link has met the last [`silence_one`](Self::silence_one).
+    pub fn has_silenced(&self) -> bool {
+        self.shared.state.lock().planned_silence.is_none()
+    }
+
+    /// Slows every link down.
+    pub fn throttle(&self, bytes_per_second: u32) {
+        self.change(|state| state.bytes_per_second = Some(bytes_per_second));
+    }
+
     /// Whether a stall is holding something back.
     pub fn is_holding(&self, direction: Direction) -> bool {
         self.shared.state.lock().holding[direction as usize] > 0
@@ -154,22 +195,36 @@ impl Shared {
         }
         let (client, server) = (Arc::new(client), Arc::new(TcpStream::connect(state.target)?));
         state.sockets.retain(|socket| Arc::strong_count(socket) > 1);
+        let link = Arc::<Mutex<Link>>::default();
         for (from, to, direction) in [(&client, &server, Direction::ToServer), (&server, &client, Direction::ToClient)]
         {
             to.set_nodelay(true)?;
             state.sockets.push(to.clone());
             let (shared, from, to, cuts) = (self.clone(), from.clone(), to.clone(), state.cuts);
-            thread::spawn(move || shared.forward(&from, &to, direction, cuts));
+            let link = link.clone();
+            thread::spawn(move || shared.forward(&from, &to, direction, cuts, &link));
         }
         Ok(())
     }
 
-    fn forward(&self, mut from: &TcpStream, mut to: &TcpStream, direction: Direction, cuts: u64) {
+    fn forward(&self, mut from: &TcpStream, mut to: &TcpStream, direction: Direction, cuts: u64, link: &Mutex<Link>) {
         let mut buffer = vec![0; 64 << 10];
         loop {
             let length = from.read(&mut buffer).unwrap_or(0);
             if length > 0 {
                 self.state.lock().count_step();
+            }
+            let (admitted, bytes_per_second) = {
+                let state = &mut *self.state.lock();
+                (link.lock().admit(direction, &buffer[..length], &mut state.planned_silence), state.bytes_per_second)
+            };
+            let Some(length) = admitted else {
+                // Both sockets stay open until the next cut.
+                let mut state = self.state.lock();
+                return self.changed.wait_while(&mut state, |state| state.cuts == cuts);
+            };
+            if let Some(bytes_per_second) = bytes_per_second {
+                thread::sleep(Duration::from_secs(length as u64) / bytes_per_second);
             }
             if !self.await_passage(direction, cuts) || length == 0 || to.write_all(&buffer[..length]).is_err() {
                 return drop(to.shutdown(Shutdown::Write));

@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use flecc_protocol::{ComponentSpec, Error, Name, PropertySet, Result, Time};
 use futures_lite::future::Boxed;
@@ -26,6 +27,12 @@ pub trait Cluster: Send + Sync + 'static {
 
     /// The nodes and what they own, as last heard.
     fn report(&self) -> ClusterReport;
+
+    /// The nodes whose URLs the server is to probe, by id. This node is among them, unless it is alone.
+    fn probe_targets(&self) -> BTreeMap<i64, Arc<str>>;
+
+    /// Takes a probe's result, and says how long to wait before the next one of that node.
+    fn note_probe(&self, node: i64, began: Time, result: Result<(), String>) -> Duration;
 
     /// Fails with the reason unless this node has its lease and is not leaving.
     fn check_ready(&self) -> Result<()>;
@@ -95,8 +102,10 @@ pub struct NodeReport {
 pub enum NodeState {
     /// It renews its lease.
     Live,
-    /// It is handing its components over.
+    /// It is handing its components over, or waits to be given some.
     Draining,
+    /// The other nodes cannot reach it, so it has given up its components.
+    Unreachable,
     /// It has missed renewals, and loses its components when its lease ends.
     Silent,
 }

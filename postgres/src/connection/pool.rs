@@ -4,15 +4,17 @@
 //! session that beats chooses the host, and all others follow it.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
 use flecc_protocol::{Error, ErrorKind, Result};
 use futures_lite::future::block_on;
 use parking_lot::Mutex;
-use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::session::{Watch, unreachable};
+use super::hosts::{Hosts, Primary};
+use super::session::{News, Watch, unreachable};
+use super::watchdog::{self, Watchdog};
 use super::{DatabaseUrl, Row, Session, Values};
 
 /// How many components read or write at once.
@@ -21,29 +23,25 @@ const POOLED_SESSIONS: usize = 8;
 /// How many exports, backups and restores run at once.
 const DEDICATED_SESSIONS: usize = 4;
 
-/// These are for a session that alone has gone silent. If the whole database has, the node's
-/// heartbeat notices far sooner, and ends every call.
+/// How long the database may work on one statement. The [watchdog] notices a silent connection far sooner,
+/// and the node's heartbeat a silent database.
 const POOLED_PATIENCE: Duration = Duration::from_secs(60);
 const DEDICATED_PATIENCE: Duration = Duration::from_hours(1);
 
 pub(crate) struct Database {
-    url: DatabaseUrl,
-    /// The `application_name` of its sessions.
-    name: String,
-    /// A session that is given up on goes on at the server, where it must not wait for a lock for ever.
+    hosts: Hosts,
+    /// How long a call waits for a session of the pool, if the database takes no more.
     lock_timeout: Duration,
-    /// The host of every session.
-    primary: AtomicUsize,
-    /// Where the next search for a host begins.
-    first_choice: AtomicUsize,
+    /// Where every session goes.
+    primary: Mutex<Option<Primary>>,
+    pub(super) watchdog: Watchdog,
     outages: Arc<AtomicU64>,
     idle: Mutex<Vec<Pooled>>,
     /// Each session of the pool has a handle on this.
     pooled_count: Arc<()>,
     pooled: Semaphore,
     dedicated: Arc<Semaphore>,
-    /// Hears when another node has changed something, or this one wants to know.
-    pub news: Arc<Notify>,
+    pub news: Arc<News>,
 }
 
 struct Pooled {
@@ -58,58 +56,56 @@ pub(crate) struct Dedicated {
 }
 
 impl Database {
-    pub fn new(url: DatabaseUrl, name: String, lock_timeout: Duration) -> Self {
+    /// `name` is the `application_name` of its sessions, and `silence` about how soon a silent one is noticed.
+    pub fn new(url: DatabaseUrl, name: &str, lock_timeout: Duration, silence: Duration) -> Self {
+        let news = Arc::<News>::default();
         Self {
-            url,
-            name,
+            hosts: Hosts::new(url, name, lock_timeout, news.clone()),
             lock_timeout,
-            primary: AtomicUsize::new(0),
-            first_choice: AtomicUsize::new(0),
+            primary: Mutex::default(),
+            watchdog: Watchdog::new(silence),
             outages: Arc::default(),
             idle: Mutex::default(),
             pooled_count: Arc::default(),
             pooled: Semaphore::new(POOLED_SESSIONS),
             dedicated: Arc::new(Semaphore::new(DEDICATED_SESSIONS)),
-            news: Arc::default(),
+            news,
         }
+    }
+
+    pub fn start_watchdog(self: &Arc<Self>) -> Result<()> {
+        let own = Arc::downgrade(self);
+        let thread = std::thread::Builder::new().name("flecc-watchdog".into()).spawn(move || watchdog::run(&own));
+        thread.map(drop).map_err(|cause| Error::new(ErrorKind::Overloaded, format!("cannot start a thread: {cause}")))
     }
 
     /// A session with the first host that takes writes, which becomes that of all sessions. Its calls
     /// give up after `patience`.
     pub fn find_primary(&self, patience: Duration) -> Result<Session> {
-        let (first, mut failures) = (self.first_choice.load(Ordering::Relaxed), Vec::new());
-        for index in (first..self.url.hosts.len()).chain(0..first) {
-            match self.open(index, self.watch(patience)) {
-                Ok(mut session) => {
-                    self.first_choice.store(index, Ordering::Relaxed);
-                    if self.primary.swap(index, Ordering::SeqCst) != index {
-                        self.end_sessions();
-                        session.watch.renew();
-                    }
-                    return Ok(session);
-                }
-                Err(failure) => failures.push(failure),
-            }
+        let last = self.primary.lock().clone();
+        let (target, mut session) = Session::open(self.hosts.search(last.as_ref()), self.watch(patience))?;
+        let earlier = self.primary.lock().replace(Primary { target: target.clone(), has_failed: false });
+        if earlier.is_some_and(|earlier| earlier.target != target) {
+            self.end_sessions();
+            session.watch.renew();
         }
-        failures.sort();
-        Err(unreachable(failures.join("; ")))
+        self.watchdog.watch(&session, false);
+        Ok(session)
     }
 
-    fn connect(&self, patience: Duration) -> Result<Session> {
+    fn connect(&self, patience: Duration, is_transaction: bool) -> Result<Session> {
+        self.connect_unwatched(patience).inspect(|session| self.watchdog.watch(session, is_transaction))
+    }
+
+    pub(super) fn connect_unwatched(&self, patience: Duration) -> Result<Session> {
         // The watch comes first, so that a change of host meanwhile ends this session too.
         let watch = self.watch(patience);
-        self.open(self.primary.load(Ordering::SeqCst), watch).map_err(unreachable)
+        let primary = self.primary.lock().clone().ok_or_else(|| unreachable("no host has been reached yet"))?;
+        Session::open(self.hosts.reach(&primary.target), watch).map(|(_, session)| session)
     }
 
     fn watch(&self, patience: Duration) -> Watch {
         Watch::new(patience, self.outages.clone())
-    }
-
-    fn open(&self, index: usize, watch: Watch) -> Result<Session, String> {
-        let (host, mut config) = self.url.hosts[index].clone();
-        config.application_name(&self.name);
-        let opened = Session::open(&config, self.lock_timeout, self.url.tls.clone(), watch, self.news.clone());
-        opened.map_err(|cause| format!("{host}: {cause}"))
     }
 
     pub fn dedicated(&self) -> Result<Dedicated> {
@@ -120,18 +116,34 @@ impl Database {
             Error::new(ErrorKind::Overloaded, message)
         };
         let place = self.dedicated.clone().try_acquire_owned().map_err(busy)?;
-        Ok(Dedicated { session: self.connect(DEDICATED_PATIENCE)?, _place: place })
+        Ok(Dedicated { session: self.connect(DEDICATED_PATIENCE, true)?, _place: place })
     }
 
-    /// Runs one statement, which must be safe to repeat: a session that has been idle may have ended,
-    /// so a new one tries again.
+    /// Runs one statement, which must be safe to repeat. A session that has been idle may have ended, and
+    /// any may go silent, so a new one then tries again.
     pub fn rows(&self, text: &str, values: Values<'_>) -> Result<Vec<Row>> {
         let _turn = self.pooled.try_acquire().or_else(|_| block_on(self.pooled.acquire()));
-        let run = |mut own: Pooled| own.session.rows(text, values).inspect(|_| self.idle.lock().push(own));
-        match self.take_idle().map(run) {
-            Some(Ok(rows)) => Ok(rows),
-            Some(Err(error)) if error.kind() != ErrorKind::Disconnected => Err(error),
-            _ => run(self.open_pooled().or_else(|refusal| self.await_idle().ok_or(refusal))?),
+        let (mut idle, mut is_retry) = (self.take_idle(), false);
+        loop {
+            let was_idle = idle.is_some();
+            let mut own = match idle.take() {
+                Some(own) => own,
+                None => self.open_pooled().or_else(|refusal| self.await_idle().ok_or(refusal))?,
+            };
+            own.session.is_retry = is_retry;
+            match own.session.rows(text, values) {
+                Ok(rows) => {
+                    self.idle.lock().push(own);
+                    return Ok(rows);
+                }
+                Err(_) if own.session.is_silent() && !is_retry => {
+                    // Whatever has forgotten this connection has probably forgotten the idle ones too.
+                    self.idle.lock().clear();
+                    is_retry = true;
+                }
+                Err(error) if error.kind() == ErrorKind::Disconnected && was_idle => {}
+                Err(error) => return Err(error),
+            }
         }
     }
 
@@ -140,7 +152,7 @@ impl Database {
     }
 
     fn open_pooled(&self) -> Result<Pooled> {
-        Ok(Pooled { session: self.connect(POOLED_PATIENCE)?, _count: self.pooled_count.clone() })
+        Ok(Pooled { session: self.connect(POOLED_PATIENCE, false)?, _count: self.pooled_count.clone() })
     }
 
     fn has_pooled(&self) -> bool {
@@ -173,6 +185,8 @@ impl Database {
     /// Ends every session, and has the next search try this host last.
     pub fn abandon_sessions(&self) {
         self.end_sessions();
-        self.first_choice.store((self.primary.load(Ordering::SeqCst) + 1) % self.url.hosts.len(), Ordering::Relaxed);
+        if let Some(primary) = &mut *self.primary.lock() {
+            primary.has_failed = true;
+        }
     }
 }

@@ -8,16 +8,26 @@ use std::fmt::Display;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use flecc_protocol::{Error, ErrorKind, Name, Result};
+use parking_lot::Mutex;
 use tokio::runtime::{Builder, Handle};
 use tokio::sync::Notify;
+use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tokio_postgres::error::Severity;
+use tokio_postgres::tls::MakeTlsConnect;
 use tokio_postgres::types::{FromSql, ToSql};
-use tokio_postgres::{AsyncMessage, Client, Config, Statement};
+use tokio_postgres::{AsyncMessage, Client, Config, SimpleQueryMessage, Statement};
 use tokio_postgres_rustls::MakeRustlsConnect;
+
+use super::socket::{Endpoint, Socket};
+use super::traffic::Traffic;
+use super::watchdog::BACKEND_ID;
+
+/// The channel on which nodes tell each other whom they can reach.
+pub(crate) const REPORT_CHANNEL: &str = "flecc_reachability";
 
 /// How often a call that waits looks whether to give up.
 const WATCH_INTERVAL: Duration = Duration::from_millis(50);
@@ -88,16 +98,16 @@ impl Drop for Runtime {
 /// When a call gives up.
 #[derive(Clone)]
 pub(super) struct Watch {
+    /// How long it may go without a byte in either direction, even while the database works on it.
     patience: Duration,
     /// Counts the times that the node has lost the database, after which no older session is trusted.
     outages: Arc<AtomicU64>,
     outages_before: u64,
-    has_skipped_standby: Arc<AtomicBool>,
 }
 
 impl Watch {
     pub fn new(patience: Duration, outages: Arc<AtomicU64>) -> Self {
-        Self { patience, outages_before: outages.load(Ordering::SeqCst), outages, has_skipped_standby: Arc::default() }
+        Self { patience, outages_before: outages.load(Ordering::SeqCst), outages }
     }
 
     /// Keeps its session, although the others have been ended.
@@ -108,73 +118,118 @@ impl Watch {
     pub fn is_current(&self) -> bool {
         self.outages.load(Ordering::Relaxed) == self.outages_before
     }
+}
 
-    async fn over<T>(&self, call: impl Future<Output = Result<T, tokio_postgres::Error>>) -> Result<T> {
-        let (mut call, began) = (pin!(call), Instant::now());
-        while self.is_current() && began.elapsed() < self.patience {
-            if let Ok(result) = timeout(WATCH_INTERVAL, &mut call).await {
-                if self.has_skipped_standby.load(Ordering::Relaxed) {
-                    return Err(unreachable("a commit's wait for the standby was cancelled"));
+/// What the session that listens has heard from the other nodes.
+#[derive(Default)]
+pub(crate) struct News {
+    /// Another node has changed something, or this one wants to know.
+    pub changed: Notify,
+    /// What has come on [`REPORT_CHANNEL`].
+    pub reports: Mutex<Vec<String>>,
+}
+
+/// A connection that takes writes, and is set up for this node.
+pub(super) struct Greeted {
+    client: Client,
+    backend: String,
+    traffic: Arc<Traffic>,
+    has_skipped_standby: Arc<AtomicBool>,
+    /// The task that owns the socket, which ends when this is dropped.
+    _task: JoinSet<()>,
+}
+
+/// `news` hears of notifications, while a call or [`await_news`](Session::await_news) runs.
+pub(super) async fn greet(
+    endpoint: &Endpoint,
+    config: &Config,
+    mut tls: MakeRustlsConnect,
+    lock_timeout: Duration,
+    news: Arc<News>,
+) -> Result<Greeted, String> {
+    let (traffic, has_skipped_standby) = (Arc::<Traffic>::default(), Arc::<AtomicBool>::default());
+    let socket = endpoint.connect(config, traffic.clone()).await;
+    let socket = socket.map_err(|cause| format!("error connecting to server: {cause}"))?;
+    let Ok(tls) = MakeTlsConnect::<Socket>::make_tls_connect(&mut tls, endpoint.name());
+    let (client, mut connection) = config.connect_raw(socket, tls).await.map_err(|cause| explain(&cause))?;
+    let (mut task, own_traffic, has_skipped) = (JoinSet::new(), traffic.clone(), has_skipped_standby.clone());
+    task.spawn(async move {
+        while let Some(Ok(message)) = std::future::poll_fn(|context| connection.poll_message(context)).await {
+            match message {
+                AsyncMessage::Notification(notification) => {
+                    own_traffic.discount_last_read();
+                    match notification.channel() {
+                        REPORT_CHANNEL => news.reports.lock().push(notification.payload().into()),
+                        _ => news.changed.notify_one(),
+                    }
                 }
-                return result.map_err(|cause| failed(&cause));
+                AsyncMessage::Notice(notice) if notice.routine() == Some(STANDBY_WAIT) => {
+                    has_skipped.store(true, Ordering::Relaxed);
+                }
+                _ => {}
             }
         }
-        Err(unreachable("it does not answer, or its commits wait for a standby"))
+    });
+    let setup = format!(
+        "{SETTINGS}; SET lock_timeout = {};
+         SELECT {BACKEND_ID}, current_setting('transaction_read_only') FROM pg_stat_activity WHERE pid = pg_backend_pid()",
+        lock_timeout.as_millis()
+    );
+    let answers = client.simple_query(&setup).await.map_err(|cause| explain(&cause))?;
+    let last_row = answers.iter().rev().find_map(|answer| match answer {
+        SimpleQueryMessage::Row(row) => Some((row.try_get(0).ok()??, row.try_get(1).ok()??)),
+        _ => None,
+    });
+    match last_row {
+        Some((backend, "off")) => {
+            Ok(Greeted { client, backend: backend.into(), traffic, has_skipped_standby, _task: task })
+        }
+        Some(_) => Err("the database does not allow writes".into()),
+        None => Err("pg_stat_activity does not show the session".into()),
     }
 }
 
 /// After an error, drop it: a statement or a transaction may still be under way.
 pub(crate) struct Session {
-    client: Client,
+    connection: Greeted,
     statements: HashMap<String, Statement>,
     pub(super) watch: Watch,
+    /// Whether the next call repeats one that has met a silent connection.
+    pub(super) is_retry: bool,
     runtime: Runtime,
 }
 
 impl Session {
-    /// `news` hears of notifications, while a call or [`await_news`](Self::await_news) runs.
-    pub(super) fn open(
-        config: &Config,
-        lock_timeout: Duration,
-        tls: MakeRustlsConnect,
+    /// Runs `connect` on the new session's runtime, and passes on what else it has found.
+    pub(super) fn open<T: Send>(
+        connect: impl Future<Output = Result<(T, Greeted), String>> + Send,
         watch: Watch,
-        news: Arc<Notify>,
-    ) -> Result<Self, String> {
+    ) -> Result<(T, Self)> {
         let runtime =
-            Runtime(Some(Builder::new_current_thread().enable_all().build().map_err(|cause| explain(&cause))?));
-        let has_skipped_standby = watch.has_skipped_standby.clone();
-        let connect = async {
-            let (client, mut connection) = config.connect(tls).await?;
-            tokio::spawn(async move {
-                while let Some(Ok(message)) = std::future::poll_fn(|context| connection.poll_message(context)).await {
-                    match message {
-                        AsyncMessage::Notification(_) => news.notify_one(),
-                        AsyncMessage::Notice(notice) if notice.routine() == Some(STANDBY_WAIT) => {
-                            has_skipped_standby.store(true, Ordering::Relaxed);
-                        }
-                        _ => {}
-                    }
-                }
-            });
-            client
-                .batch_execute(&format!("{SETTINGS}; SET lock_timeout = {}", lock_timeout.as_millis()))
-                .await
-                .map(|()| client)
-        };
-        let patience = config.get_connect_timeout().copied().unwrap_or(watch.patience);
-        let client = runtime.block_on(async { timeout(patience, connect).await });
-        let client = client.map_err(|_| format!("no answer in {patience:?}"))?.map_err(|cause| explain(&cause))?;
-        Ok(Self { client, statements: HashMap::new(), watch, runtime })
+            Builder::new_current_thread().enable_all().build().map_err(|cause| unreachable(explain(&cause)))?;
+        let runtime = Runtime(Some(runtime));
+        let (found, connection) = runtime.block_on(connect).map_err(unreachable)?;
+        Ok((found, Self { connection, statements: HashMap::new(), watch, is_retry: false, runtime }))
+    }
+
+    /// The server's process for it, as [`BACKEND_ID`] spells that, and its traffic.
+    pub(super) fn identity(&self) -> (String, Arc<Traffic>) {
+        (self.connection.backend.clone(), self.connection.traffic.clone())
+    }
+
+    /// Whether a call has failed because this connection alone has gone silent.
+    pub fn is_silent(&self) -> bool {
+        self.connection.traffic.is_silent()
     }
 
     /// Runs one statement, which is prepared once.
     pub fn rows(&mut self, text: &str, values: Values<'_>) -> Result<Vec<Row>> {
-        let Self { client, statements, watch, runtime } = self;
-        let rows = runtime.block_on(watch.over(async {
+        let Self { connection, statements, watch, is_retry, runtime } = self;
+        let rows = runtime.block_on(connection.call(watch, std::mem::take(is_retry), async {
             if !statements.contains_key(text) {
-                statements.insert(text.into(), client.prepare(text).await?);
+                statements.insert(text.into(), connection.client.prepare(text).await?);
             }
-            client.query(&statements[text], values).await
+            connection.client.query(&statements[text], values).await
         }));
         Ok(rows?.into_iter().map(Row).collect())
     }
@@ -185,11 +240,44 @@ impl Session {
 
     /// Runs statements that take no values.
     pub fn run(&mut self, text: &str) -> Result<()> {
-        self.runtime.block_on(self.watch.over(self.client.batch_execute(text)))
+        self.runtime.block_on(self.connection.call(&self.watch, false, self.connection.client.batch_execute(text)))
     }
 
-    pub fn await_news(&self, news: &Notify, longest: Duration) {
-        self.runtime.block_on(async { _ = timeout(longest, news.notified()).await });
+    pub fn await_news(&self, news: &News, longest: Duration) {
+        self.runtime.block_on(async { _ = timeout(longest, news.changed.notified()).await });
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.connection.traffic.mark_closed();
+    }
+}
+
+impl Greeted {
+    async fn call<T>(
+        &self,
+        watch: &Watch,
+        is_retry: bool,
+        call: impl Future<Output = Result<T, tokio_postgres::Error>>,
+    ) -> Result<T> {
+        let (mut call, traffic) = (pin!(call), &self.traffic);
+        traffic.begin_call(is_retry);
+        let is_overdue = || traffic.call().is_some_and(|call| call.last_progress().elapsed() >= watch.patience);
+        while watch.is_current() && !is_overdue() {
+            let result = timeout(WATCH_INTERVAL, &mut call).await;
+            // Its backend is being terminated, so even a late answer must not let the session be used again.
+            if traffic.is_silent() {
+                return Err(unreachable("the connection has gone silent"));
+            }
+            if let Ok(result) = result {
+                if self.has_skipped_standby.load(Ordering::Relaxed) {
+                    return Err(unreachable("a commit's wait for the standby was cancelled"));
+                }
+                return result.inspect(|_| traffic.end_call()).map_err(|cause| failed(&cause));
+            }
+        }
+        Err(unreachable("it does not answer, or its commits wait for a standby"))
     }
 }
 

@@ -7,13 +7,12 @@ use std::time::Duration;
 use flecc_protocol::{Error, ErrorKind, Result};
 use percent_encoding::percent_decode_str;
 use tokio_postgres::Config;
-use tokio_postgres::config::TargetSessionAttrs;
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use super::session::explain;
 use super::tls::TlsOptions;
 
-/// For each host, up to the end of its greeting.
+/// For each address, up to the end of its greeting.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
 
 /// Where a database is, and how to get in. Neither it nor its errors show the password.
@@ -22,6 +21,12 @@ pub struct DatabaseUrl {
     /// The library would try them in turn itself, but waits for ever on one that is frozen.
     pub(super) hosts: Vec<(String, Config)>,
     pub(super) tls: MakeRustlsConnect,
+}
+
+impl DatabaseUrl {
+    pub(super) fn connect_timeout(&self, host: usize) -> Duration {
+        self.hosts[host].1.get_connect_timeout().copied().unwrap_or(CONNECT_TIMEOUT)
+    }
 }
 
 impl FromStr for DatabaseUrl {
@@ -56,10 +61,7 @@ impl FromStr for DatabaseUrl {
             if let (None, Ok(password)) = (config.get_password(), std::env::var("PGPASSWORD")) {
                 config.password(password);
             }
-            if config.get_connect_timeout().is_none() {
-                config.connect_timeout(CONNECT_TIMEOUT);
-            }
-            config.ssl_mode(tls.ssl_mode()).target_session_attrs(TargetSessionAttrs::ReadWrite);
+            config.ssl_mode(tls.ssl_mode());
             Ok((if host.is_empty() { "the host in its query" } else { host }.to_owned(), config))
         };
         let hosts = hosts.split(',').map(configure).collect::<Result<_>>()?;

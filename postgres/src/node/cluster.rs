@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use flecc_directory::cluster::{Cluster, ClusterReport, DefinitionCheck, Location, NodeReport, NodeState, Restore};
 use flecc_directory::store::Snapshot;
@@ -18,6 +19,7 @@ impl Membership {
     fn node_report(&self, state: &State, id: NodeId, node: &NodeRow) -> NodeReport {
         let state = match node.is_draining {
             _ if state.silent.contains(&id) => NodeState::Silent,
+            true if self.0.reachability.lock().is_unreachable(id) => NodeState::Unreachable,
             true => NodeState::Draining,
             false => NodeState::Live,
         };
@@ -76,6 +78,30 @@ impl Cluster for Membership {
             (name.clone(), (owner.map(|node| node.url.clone()), row.epoch.cast_unsigned()))
         });
         ClusterReport { nodes, components: components.collect(), outage: state.outage.clone() }
+    }
+
+    fn probe_targets(&self) -> BTreeMap<i64, Arc<str>> {
+        let state = self.0.state.lock();
+        let live = state.survey.nodes.iter().filter(|(id, _)| !state.silent.contains(id));
+        let targets: BTreeMap<_, _> = live.map(|(id, node)| (*id, node.url.clone())).collect();
+        let is_alone = targets.values().all(|url| Some(url) == self.0.url.get());
+        if is_alone { BTreeMap::new() } else { targets }
+    }
+
+    fn note_probe(&self, node: i64, began: Time, result: Result<(), String>) -> Duration {
+        let url = self.0.state.lock().survey.nodes.get(&node).map(|node| node.url.clone());
+        let mut reachability = self.0.reachability.lock();
+        let before = reachability.reaches(node);
+        let pause = reachability.note_probe(node, began, result.is_ok(), Time::now());
+        if reachability.reaches(node) != before {
+            self.0.nudge();
+            match result {
+                Err(cause) => tracing::warn!(url = url.as_deref(), %cause, "this node cannot reach a node's URL"),
+                Ok(()) if before.is_some() => tracing::info!(url = url.as_deref(), "this node reaches the URL again"),
+                Ok(()) => {}
+            }
+        }
+        pause
     }
 
     fn check_ready(&self) -> Result<()> {

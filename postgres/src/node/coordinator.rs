@@ -1,13 +1,14 @@
 //! The thread that keeps a node's lease. In each round it beats, reads who owns what, expels the
-//! nodes whose leases have ended, and starts errands. It waits for none of them.
+//! nodes whose leases have ended, says whom it can reach, and starts errands. It waits for none of them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use flecc_protocol::{Error, ErrorKind, Result, Time};
 
+use super::reachability::Peer;
 use super::roll::{self, NodeId, Survey};
 use super::{Member, errands, stopping};
 use crate::connection::Session;
@@ -33,8 +34,7 @@ impl Coordinator {
     fn run(mut self) {
         let (member, mut session) = (self.member.clone(), None);
         while let Some(round) = self.begin_round() {
-            let connected = session.take().map_or_else(|| self.connect(), Ok);
-            match connected.and_then(|mut session| self.round(&mut session).map(|()| session)) {
+            match self.round_on(session.take()) {
                 Ok(used) => session = Some(used),
                 Err(error) => self.note_outage(error),
             }
@@ -59,9 +59,26 @@ impl Coordinator {
         (!state.has_left).then_some(state.rounds_begun)
     }
 
-    fn connect(&self) -> Result<Session> {
-        let mut session = self.member.database.find_primary(self.member.timings.beat_patience)?;
-        roll::listen(&mut session).map(|()| session)
+    /// One connection that goes silent is no outage: the round starts over on another, well within the lease.
+    fn round_on(&mut self, mut session: Option<Session>) -> Result<Session> {
+        let mut is_retry = false;
+        loop {
+            let is_new = session.is_none();
+            let mut own = match session.take() {
+                Some(own) => own,
+                None => self.member.database.find_primary(self.member.timings.beat_patience)?,
+            };
+            let listening = if is_new { self.listen(&mut own) } else { Ok(()) };
+            match listening.and_then(|()| self.round(&mut own)) {
+                Err(_) if own.is_silent() && !is_retry => is_retry = true,
+                result => return result.map(|()| own),
+            }
+        }
+    }
+
+    fn listen(&self, session: &mut Session) -> Result<()> {
+        self.member.reachability.lock().note_missed_reports();
+        roll::listen(session)
     }
 
     fn next_beat(&self) -> Time {
@@ -74,20 +91,26 @@ impl Coordinator {
             let state = member.state.lock();
             (state.survey.clone(), state.is_leaving)
         };
-        if self.next_beat() <= Time::now() || self.last_beat.1 != is_leaving {
-            self.beat(session, is_leaving)?;
+        let is_draining = is_leaving || member.reachability.lock().stands_aside();
+        if self.next_beat() <= Time::now() || self.last_beat.1 != is_draining {
+            self.beat(session, is_draining)?;
         }
         let survey = Arc::new(roll::survey(session, &earlier)?);
         let now = self.observe(&survey);
         let silent = self.seen.iter().filter(|(_, (_, since))| now - *since > member.timings.silence);
+        let silent: BTreeSet<_> = silent.map(|(id, _)| *id).collect();
+        let report = self.judge_reachability(&survey, &silent, now);
         let is_holding = survey.components.values().any(|row| row.held_by == Some(member.id));
         let is_restoring = member.change(|state| {
             state.outage.take().into_iter().for_each(|_| tracing::info!("the database is back"));
-            (state.survey, state.silent) = (survey.clone(), silent.map(|(id, _)| *id).collect());
+            (state.survey, state.silent) = (survey.clone(), silent);
             state.survey_round = state.rounds_begun;
             state.is_restoring
         });
         errands::start(&member);
+        if let Some((findings, has_changed)) = report {
+            roll::report(session, &findings, has_changed)?;
+        }
         if is_holding && !is_restoring {
             roll::end_holds(session, member.id)?;
         }
@@ -100,17 +123,32 @@ impl Coordinator {
         Ok(())
     }
 
-    fn beat(&mut self, session: &mut Session, is_leaving: bool) -> Result<()> {
+    /// Returns what is to be reported to the other nodes.
+    fn judge_reachability(&self, survey: &Survey, silent: &BTreeSet<NodeId>, now: Time) -> Option<(String, bool)> {
+        let live = survey.nodes.iter().filter(|(id, _)| !silent.contains(id));
+        let peers: Vec<_> =
+            live.map(|(id, node)| Peer { id: *id, url: &node.url, is_draining: node.is_draining }).collect();
+        let mut reachability = self.member.reachability.lock();
+        let stood_aside = reachability.stands_aside();
+        std::mem::take(&mut *self.member.database.news.reports.lock()).iter().for_each(|own| reachability.hear(own));
+        reachability.judge(&peers, now);
+        if reachability.stands_aside() != stood_aside {
+            self.member.nudge();
+        }
+        reachability.next_report(now)
+    }
+
+    fn beat(&mut self, session: &mut Session, is_draining: bool) -> Result<()> {
         let (member, sent) = (&self.member, Time::now());
         let lease = member.timings.lease;
         member.database.reserve()?;
-        if !roll::beat(session, member.id, is_leaving)? {
+        if !roll::beat(session, member.id, is_draining)? {
             // An errand may yet open a component under the old tenure, so that one stays ended.
             member.change(|state| state.tenure = Arc::default());
             member.stop_all(&Error::new(ErrorKind::Disconnected, "the node has lost its components to others"));
-            roll::join(session, member.id, member.url.get().map_or("", |url| url), lease, is_leaving)?;
+            roll::join(session, member.id, member.url.get().map_or("", |url| url), lease, is_draining)?;
         }
-        self.last_beat = (sent, is_leaving);
+        self.last_beat = (sent, is_draining);
         // A tenth less, for a clock that runs slower than another node's.
         member.state.lock().tenure.extend(sent + (lease - lease / 10));
         member.seat.wake();

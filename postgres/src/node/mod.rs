@@ -9,6 +9,7 @@ mod cluster;
 mod coordinator;
 mod errands;
 mod placement;
+mod reachability;
 mod roll;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -22,8 +23,9 @@ use flecc_protocol::{Error, ErrorKind, Name, Result};
 use parking_lot::{Condvar, Mutex, RwLock};
 use tokio::sync::watch;
 
+use self::reachability::Reachability;
 use self::roll::{NodeId, Survey};
-use crate::connection::Database;
+use crate::connection::{Database, Session};
 use crate::storage::ItemCache;
 use crate::{DatabaseUrl, PostgresStorage, schema};
 
@@ -41,6 +43,8 @@ struct Timings {
     silence: Duration,
     /// How long a beat may take.
     beat_patience: Duration,
+    /// About how long one connection may be silent before it is replaced. A beat must find that out in time.
+    connection_silence: Duration,
     /// How long it waits for another node's part, which may need a takeover and then a recall.
     patience: Duration,
 }
@@ -54,6 +58,7 @@ impl Timings {
             beat_interval,
             silence: second.min(lease / 2),
             beat_patience: (settings.lease / 2).clamp(2 * second, 10 * second),
+            connection_silence: (settings.lease / 4).clamp(second * 2 / 5, second * 5 / 2),
             patience: 2 * lease + settings.recall_deadline + 5 * second,
         }
     }
@@ -99,6 +104,7 @@ struct Member {
     seat: Seat,
     timings: Timings,
     state: Mutex<State>,
+    reachability: Mutex<Reachability>,
     /// Shared while a component starts, and exclusive while the node notes that it has left.
     opening: RwLock<()>,
     changed: Condvar,
@@ -117,7 +123,7 @@ impl Member {
 
     /// Has the next round begin at once.
     fn nudge(&self) {
-        self.database.news.notify_one();
+        self.database.news.changed.notify_one();
     }
 
     fn await_state(&self, what: &str, is_reached: impl Fn(&State) -> bool) -> Result<()> {
@@ -147,6 +153,16 @@ fn stopping() -> Error {
     Error::new(ErrorKind::Disconnected, "the node is stopping")
 }
 
+/// Checks and migrates the database. That is one transaction, so it can start over if its connection goes silent.
+fn prepare(database: &Database) -> Result<()> {
+    let migrate = |session: &mut Session| schema::check_settings(session).and_then(|()| schema::migrate(session));
+    let mut session = database.find_primary(MIGRATION_PATIENCE)?;
+    match migrate(&mut session) {
+        Err(_) if session.is_silent() => migrate(&mut database.find_primary(MIGRATION_PATIENCE)?),
+        result => result,
+    }
+}
+
 /// A directory whose components are in PostgreSQL. It serves nothing until it has [joined](Self::join),
 /// and leaves when its directory shuts down.
 pub struct Node {
@@ -162,15 +178,18 @@ impl Node {
         let id = ((high ^ low) >> 1).cast_signed();
         let mut made = None;
         let directory = Directory::node(settings.clone(), |seat| {
-            let timings = Timings::new(&settings);
+            let (timings, name) = (Timings::new(&settings), roll::session_name(id));
+            let database =
+                Arc::new(Database::new(url.clone(), &name, timings.beat_patience, timings.connection_silence));
             let member = made.insert(Arc::new(Member {
                 id,
                 url: OnceLock::new(),
-                database: Arc::new(Database::new(url.clone(), roll::session_name(id), timings.beat_patience)),
+                database,
                 cache: Arc::default(),
                 seat,
                 timings,
                 state: Mutex::default(),
+                reachability: Mutex::new(Reachability::new(id, settings.lease)),
                 opening: RwLock::default(),
                 changed: Condvar::new(),
                 changes: watch::Sender::new(()),
@@ -180,11 +199,9 @@ impl Node {
             Arc::new(cluster::Membership(member.clone()))
         })?;
         let member = made.ok_or_else(stopping)?;
-        let prepared = member.database.find_primary(MIGRATION_PATIENCE).and_then(|mut session| {
-            schema::check_settings(&mut session)?;
-            schema::migrate(&mut session)
-        });
-        prepared.map_err(|error| Error::new(error.kind(), format!("cannot open the store {url}: {error}")))?;
+        member.database.start_watchdog()?;
+        prepare(&member.database)
+            .map_err(|error| Error::new(error.kind(), format!("cannot open the store {url}: {error}")))?;
         Ok(Self { directory, member })
     }
 

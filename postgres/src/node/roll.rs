@@ -10,7 +10,7 @@ use std::time::Duration;
 use flecc_protocol::wire::to_bytes;
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, Result};
 
-use crate::connection::{Database, Row, Session, damaged};
+use crate::connection::{Database, REPORT_CHANNEL, Row, Session, damaged};
 use crate::schema::FORMAT;
 use crate::storage::{SHELF_COLUMNS, Shelf};
 
@@ -55,7 +55,13 @@ pub(super) fn session_name(node: NodeId) -> String {
 }
 
 pub(super) fn listen(session: &mut Session) -> Result<()> {
-    session.run("LISTEN flecc")
+    session.run(&format!("LISTEN flecc; LISTEN {REPORT_CHANNEL}"))
+}
+
+/// Tells the other nodes whom this one can reach. With `is_urgent` they look at once.
+pub(super) fn report(session: &mut Session, findings: &str, is_urgent: bool) -> Result<()> {
+    let text = format!("SELECT pg_notify('{REPORT_CHANNEL}', $1), CASE WHEN $2 THEN {ANNOUNCE} END");
+    session.rows(&text, &[&findings, &is_urgent]).map(drop)
 }
 
 /// The lock on the format lets a later migration see every node that it would shut out.

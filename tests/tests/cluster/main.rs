@@ -5,6 +5,8 @@
 mod forwarding;
 mod manual;
 mod moves;
+mod names;
+mod reachability;
 mod restarts;
 #[allow(dead_code, reason = "only its processes and its bare HTTP are needed here")]
 #[path = "../operations/support.rs"]

@@ -84,9 +84,20 @@ impl Node {
 
     /// Kills it if it runs, and starts it again.
     pub fn restart(&mut self) {
+        self.restart_unreachable();
+        self.open_proxies();
+    }
+
+    /// [`restart`](Self::restart), but its proxies stay cut.
+    pub fn restart_unreachable(&mut self) {
         self.kill();
         self.served = Served::start(&mut serve(self.folder.path()));
-        self.open_proxies();
+        [&self.front, &self.back].into_iter().for_each(|proxy| proxy.redirect(self.served.address));
+    }
+
+    /// What it has logged since it last started.
+    pub fn log(&self) -> String {
+        log(self.folder.path())
     }
 
     pub fn url(&self) -> String {
@@ -123,7 +134,7 @@ impl Node {
 impl Drop for Node {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            eprintln!("the log of {}:\n{}", self.advertised, log(self.folder.path()));
+            eprintln!("the log of {}:\n{}", self.advertised, self.log());
         }
     }
 }

@@ -8,4 +8,5 @@ mod failures;
 mod plans;
 mod schema;
 mod server;
+mod silence;
 mod support;

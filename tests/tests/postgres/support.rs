@@ -31,7 +31,11 @@ pub fn connect(url: &str) -> Result<Node> {
 
 /// A node that has joined, and has declared the shop. The first one owns it.
 pub fn node(url: &str) -> Site {
-    let node = connect(url).unwrap();
+    node_with(url, patient())
+}
+
+pub fn node_with(url: &str, settings: Settings) -> Site {
+    let node = Node::connect(&url.parse().unwrap(), settings).unwrap();
     let server = Server::start(node.directory(), ([127, 0, 0, 1], 0).into()).unwrap();
     node.join(&server.url()).unwrap();
     node.directory().define(SHOP, spec()).unwrap();

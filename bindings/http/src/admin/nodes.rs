@@ -4,15 +4,20 @@ use flecc_directory::cluster::{ClusterReport, NodeState};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-pub(crate) const NODE_STATES: [(NodeState, &str); 3] =
-    [(NodeState::Live, "live"), (NodeState::Draining, "draining"), (NodeState::Silent, "silent")];
+pub(crate) const NODE_STATES: [(NodeState, &str); 4] = [
+    (NodeState::Live, "live"),
+    (NodeState::Draining, "draining"),
+    (NodeState::Unreachable, "unreachable"),
+    (NodeState::Silent, "silent"),
+];
 
 /// One of the nodes that share a database.
 #[derive(Serialize, Deserialize, ToSchema)]
 pub(super) struct NodeStatus {
     /// Where the other nodes reach it.
     url: String,
-    /// `live`; `draining` while it hands its components over; `silent` once it has missed renewals.
+    /// `live`; `draining` while it hands its components over or waits to be given some; `unreachable` while the
+    /// other nodes cannot reach it; `silent` once it has missed renewals.
     state: String,
     /// Whether it is the one that answers.
     #[serde(rename = "self")]

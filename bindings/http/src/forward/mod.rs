@@ -5,12 +5,14 @@
 
 mod answer;
 mod peers;
+mod probes;
 mod requests;
+mod routes;
 mod search;
 mod tunnel;
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Once};
 use std::time::Duration;
 
 use actix_web::http::header::HeaderName;
@@ -22,6 +24,7 @@ use rustls::ClientConfig;
 
 use self::peers::Peers;
 pub(crate) use self::requests::pass;
+use self::routes::Routes;
 pub(crate) use self::tunnel::Entrance;
 use crate::ServerSettings;
 
@@ -40,6 +43,8 @@ pub(crate) struct Forwarding {
     answer_patience: Duration,
     idle_timeout: Duration,
     tls: Arc<ClientConfig>,
+    routes: Routes,
+    probing: Once,
     requests_sent: AtomicU64,
     /// Each tunnel has a handle on this, and each forwarded request but an event stream on the next.
     tunnels: Arc<()>,
@@ -57,6 +62,8 @@ impl Forwarding {
             answer_patience: 3 * (directory.terms().recall_deadline + 2 * directory.terms().lease),
             idle_timeout: settings.idle_timeout,
             tls: crate::tls::for_peers(settings.tls.as_ref())?,
+            routes: Routes::default(),
+            probing: Once::new(),
             requests_sent: AtomicU64::new(0),
             tunnels: Arc::default(),
             requests: Arc::default(),
@@ -64,9 +71,13 @@ impl Forwarding {
         })))
     }
 
-    /// Gives one worker its connections to the other nodes.
+    /// Gives one worker its connections to the other nodes. The first worker also probes them.
     pub fn configure(self: &Arc<Self>, config: &mut web::ServiceConfig) {
-        config.app_data(Forwarder { shared: self.clone(), peers: Peers::new(self.tls.clone(), self.idle_timeout) });
+        self.probing.call_once(|| drop(rt::spawn(probes::probe_nodes(self.clone()))));
+        config.app_data(Forwarder {
+            shared: self.clone(),
+            peers: Peers::new(self.tls.clone(), self.idle_timeout, self.routes.clone()),
+        });
     }
 
     pub fn requests_sent(&self) -> u64 {

@@ -1,10 +1,10 @@
 //! One worker's connections to the other nodes.
 
-use std::io;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
+use std::{fmt, io};
 
 use actix_tls::connect::{ConnectError, ConnectInfo, Connection};
 use actix_web::dev::fn_service;
@@ -15,12 +15,14 @@ use actix_web::{HttpRequest, rt};
 use awc::ws::WebsocketsRequest;
 use awc::{Client, ClientRequest, Connector};
 use flecc_protocol::transport::NATIVE_PATH;
+use futures_lite::future::{BoxedLocal, FutureExt};
 use rustls::ClientConfig;
 use serde::de::DeserializeOwned;
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::sync::Semaphore;
 
 use super::MARK;
+use super::routes::{Host, Routes};
 use crate::descriptors::{self, Headroom};
 
 /// For the socket, and again for TLS.
@@ -34,14 +36,15 @@ const ANSWER_BYTES: usize = 64 << 20;
 pub(crate) struct Peers(Client);
 
 impl Peers {
-    pub(super) fn new(tls: Arc<ClientConfig>, idle_timeout: Duration) -> Self {
-        let connector = (Connector::new().connector(fn_service(connect)).rustls_0_23(tls))
-            .timeout(CONNECT_TIMEOUT)
-            .handshake_timeout(CONNECT_TIMEOUT)
-            // Each stands for a caller's connection, and those have a limit.
-            .limit(Semaphore::MAX_PERMITS)
-            // A write on a connection that the owner is closing as idle would be left in doubt.
-            .conn_keep_alive(idle_timeout / 2);
+    pub(super) fn new(tls: Arc<ClientConfig>, idle_timeout: Duration, routes: Routes) -> Self {
+        let connector =
+            (Connector::new().connector(fn_service(move |target| connect(target, routes.clone()))).rustls_0_23(tls))
+                .timeout(CONNECT_TIMEOUT)
+                .handshake_timeout(CONNECT_TIMEOUT)
+                // Each stands for a caller's connection, and those have a limit.
+                .limit(Semaphore::MAX_PERMITS)
+                // A write on a connection that the owner is closing as idle would be left in doubt.
+                .conn_keep_alive(idle_timeout / 2);
         Self(Client::builder().connector(connector).disable_timeout().disable_redirects().no_default_headers().finish())
     }
 
@@ -68,25 +71,51 @@ impl Peers {
     }
 }
 
-async fn connect(target: ConnectInfo<Uri>) -> Result<Connection<Uri, Wire>, ConnectError> {
-    let socket = TcpStream::connect(format!("{}:{}", target.hostname(), target.port())).await;
+/// Only a probe names an address.
+async fn connect(target: ConnectInfo<Uri>, routes: Routes) -> Result<Connection<Uri, Wire>, ConnectError> {
+    let host = Host::of(target.request());
+    let (address, rerouted) = match target.addrs().next() {
+        Some(address) => (address, std::future::pending().boxed_local()),
+        None => {
+            let address = routes.address_of(&host).await.map_err(ConnectError::Io)?;
+            (address, routes.until_changed(host, address).boxed_local())
+        }
+    };
+    let socket = TcpStream::connect(address).await;
     let socket = socket.and_then(|socket| socket.set_nodelay(true).map(|()| socket)).map_err(ConnectError::Io)?;
     // Idle connections to the other nodes are kept, so they can outnumber the callers'.
     if descriptors::headroom(&socket) == Headroom::None {
         return Err(ConnectError::Io(io::Error::other("the node is close to its limit on open files")));
     }
-    Ok(Connection::new(target.request().clone(), Wire(socket)))
+    Ok(Connection::new(target.request().clone(), Wire { socket, rerouted: Some(rerouted) }))
 }
 
 /// A socket whose end is an error. awc takes the end of a socket for that of a body, so an export that
 /// broke off would pass for a whole one.
-#[derive(Debug)]
-struct Wire(TcpStream);
+struct Wire {
+    socket: TcpStream,
+    /// Ends when the socket's address has failed and the node has another, and is `None` from then on.
+    rerouted: Option<BoxedLocal<()>>,
+}
+
+impl fmt::Debug for Wire {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.socket.fmt(f)
+    }
+}
+
+impl Wire {
+    fn check_route(&mut self, context: &mut Context<'_>) -> io::Result<()> {
+        self.rerouted.take_if(|rerouted| rerouted.poll(context).is_ready());
+        self.rerouted.as_ref().map(drop).ok_or_else(|| io::Error::other("the address has stopped answering"))
+    }
+}
 
 impl AsyncRead for Wire {
     fn poll_read(mut self: Pin<&mut Self>, context: &mut Context<'_>, into: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
+        self.check_route(context)?;
         let room = into.remaining();
-        ready!(Pin::new(&mut self.0).poll_read(context, into))?;
+        ready!(Pin::new(&mut self.socket).poll_read(context, into))?;
         Poll::Ready(match room > 0 && into.remaining() == room {
             true => Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the connection has ended")),
             false => Ok(()),
@@ -96,24 +125,25 @@ impl AsyncRead for Wire {
 
 impl AsyncWrite for Wire {
     fn poll_write(mut self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        Pin::new(&mut self.0).poll_write(context, bytes)
+        self.check_route(context)?;
+        Pin::new(&mut self.socket).poll_write(context, bytes)
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.0).poll_flush(context)
+        Pin::new(&mut self.socket).poll_flush(context)
     }
 
     fn poll_shutdown(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.0).poll_shutdown(context)
+        Pin::new(&mut self.socket).poll_shutdown(context)
     }
 }
 
 impl ActixStream for Wire {
     fn poll_read_ready(&self, context: &mut Context<'_>) -> Poll<io::Result<Ready>> {
-        ActixStream::poll_read_ready(&self.0, context)
+        ActixStream::poll_read_ready(&self.socket, context)
     }
 
     fn poll_write_ready(&self, context: &mut Context<'_>) -> Poll<io::Result<Ready>> {
-        ActixStream::poll_write_ready(&self.0, context)
+        ActixStream::poll_write_ready(&self.socket, context)
     }
 }

@@ -1,0 +1,95 @@
+//! Which of the database's hosts and addresses a session goes to.
+//!
+//! Each has a head start over the next, and is then tried once more beside the first attempt. So neither
+//! a dead address nor one connection that goes silent as it opens costs a whole `connect_timeout`.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use flecc_protocol::transport::first_success;
+use tokio::time::{sleep, timeout};
+
+use super::DatabaseUrl;
+use super::session::{Greeted, News, greet};
+use super::socket::{self, Endpoint};
+
+const HEAD_START: Duration = Duration::from_millis(400);
+
+/// One address of one of the URL's hosts.
+#[derive(Clone, PartialEq, Eq)]
+pub(super) struct Target {
+    host: usize,
+    endpoint: Endpoint,
+}
+
+/// Where the last search ended, which decides where the next begins.
+#[derive(Clone)]
+pub(super) struct Primary {
+    pub target: Target,
+    /// Whether it has failed since, and is to be tried last.
+    pub has_failed: bool,
+}
+
+pub(super) struct Hosts {
+    url: DatabaseUrl,
+    /// A session that is given up on goes on at the server, where it must not wait for a lock for ever.
+    lock_timeout: Duration,
+    news: Arc<News>,
+}
+
+impl Hosts {
+    /// `name` is the `application_name` of the sessions.
+    pub fn new(mut url: DatabaseUrl, name: &str, lock_timeout: Duration, news: Arc<News>) -> Self {
+        url.hosts.iter_mut().for_each(|(_, config)| _ = config.application_name(name));
+        Self { url, lock_timeout, news }
+    }
+
+    /// The first that takes writes. The error names each host with its cause.
+    pub async fn search(&self, last: Option<&Primary>) -> Result<(Target, Greeted), String> {
+        let count = self.url.hosts.len();
+        let first = last.map_or(0, |last| last.target.host + usize::from(last.has_failed));
+        let attempts = (first..first + count).map(|host| self.search_host(host % count, last));
+        first_success(attempts.collect(), || sleep(HEAD_START)).await.map_err(|mut failures| {
+            failures.sort();
+            failures.join("; ")
+        })
+    }
+
+    pub async fn reach(&self, target: &Target) -> Result<(Target, Greeted), String> {
+        self.race(target.host, std::slice::from_ref(&target.endpoint)).await
+    }
+
+    async fn search_host(&self, host: usize, last: Option<&Primary>) -> Result<(Target, Greeted), String> {
+        let (name, config) = &self.url.hosts[host];
+        let mut endpoints = self
+            .within_timeout(host, async { socket::resolve(config).await.map_err(|cause| cause.to_string()) })
+            .await
+            .map_err(|cause| format!("{name}: {cause}"))?;
+        if let Some(last) = last
+            && let Some(position) = endpoints.iter().position(|endpoint| *endpoint == last.target.endpoint)
+        {
+            endpoints.rotate_left(position + usize::from(last.has_failed));
+        }
+        self.race(host, &endpoints).await
+    }
+
+    async fn race(&self, host: usize, endpoints: &[Endpoint]) -> Result<(Target, Greeted), String> {
+        let attempts = endpoints.iter().chain(endpoints).map(|endpoint| self.attempt(host, endpoint));
+        first_success(attempts.collect(), || sleep(HEAD_START)).await.map_err(|mut causes| {
+            causes.sort();
+            causes.dedup();
+            format!("{}: {}", self.url.hosts[host].0, causes.join(", and "))
+        })
+    }
+
+    async fn attempt(&self, host: usize, endpoint: &Endpoint) -> Result<(Target, Greeted), String> {
+        let (config, tls) = (&self.url.hosts[host].1, self.url.tls.clone());
+        let greeted = self.within_timeout(host, greet(endpoint, config, tls, self.lock_timeout, self.news.clone()));
+        Ok((Target { host, endpoint: endpoint.clone() }, greeted.await?))
+    }
+
+    async fn within_timeout<T>(&self, host: usize, work: impl Future<Output = Result<T, String>>) -> Result<T, String> {
+        let patience = self.url.connect_timeout(host);
+        timeout(patience, work).await.unwrap_or_else(|_| Err(format!("no answer in {patience:?}")))
+    }
+}

@@ -23,14 +23,14 @@ where
             errors.sort_by_key(|(index, _)| *index);
             return Err(errors.into_iter().map(|(_, error)| error).collect());
         }
-        let mut timer = pin!(head_start());
+        let (mut timer, is_last) = (pin!(head_start()), untried.len() == 0);
         let ended = poll_fn(|context| {
             for place in 0..running.len() {
                 if let Poll::Ready(result) = running[place].1.as_mut().poll(context) {
                     return Poll::Ready(Some((running.remove(place).0, result)));
                 }
             }
-            if untried.len() == 0 { Poll::Pending } else { timer.as_mut().poll(context).map(|_| None) }
+            if is_last { Poll::Pending } else { timer.as_mut().poll(context).map(|_| None) }
         });
         match ended.await {
             Some((_, Ok(found))) => return Ok(found),

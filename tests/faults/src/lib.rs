@@ -8,6 +8,7 @@ mod fault;
 mod history;
 mod links;
 mod member;
+mod names;
 mod plan;
 mod relay;
 mod run;

@@ -4,34 +4,48 @@ use std::net::SocketAddr;
 
 use flecc_tests::Proxy;
 
+use crate::names::FirstAddress;
+
 /// The addresses as a client takes them.
 pub fn urls(addresses: impl IntoIterator<Item = SocketAddr>) -> String {
     addresses.into_iter().map(|address| format!("http://{address}")).collect::<Vec<_>>().join(",")
 }
 
-pub struct Links(Vec<Proxy>);
+pub struct Links {
+    proxies: Vec<Proxy>,
+    /// One for each proxy if they go by name, and otherwise none.
+    pub first_addresses: Vec<FirstAddress>,
+}
 
 impl Links {
-    pub fn start(addresses: &[SocketAddr]) -> Self {
-        Self(addresses.iter().copied().map(Proxy::start).collect())
+    pub fn start(addresses: &[SocketAddr], is_named: bool) -> Self {
+        let proxies: Vec<_> = addresses.iter().copied().map(Proxy::start).collect();
+        Self { first_addresses: proxies.iter().filter(|_| is_named).map(FirstAddress::before).collect(), proxies }
     }
 
     pub fn urls(&self) -> String {
-        urls(self.0.iter().map(Proxy::address))
+        if self.first_addresses.is_empty() {
+            return urls(self.proxies.iter().map(Proxy::address));
+        }
+        self.first_addresses.iter().map(|first| format!("http://{}", first.host())).collect::<Vec<_>>().join(",")
+    }
+
+    pub fn all(&self) -> &[Proxy] {
+        &self.proxies
     }
 
     /// The link to a directory that has one address.
     pub fn sole(&self) -> &Proxy {
-        assert_eq!(self.0.len(), 1, "the directory has several addresses");
-        &self.0[0]
+        assert_eq!(self.proxies.len(), 1, "the directory has several addresses");
+        &self.proxies[0]
     }
 
     /// Cuts the links to every other address.
     pub fn pin(&self, index: usize) {
-        self.0.iter().enumerate().filter(|(other, _)| *other != index).for_each(|(_, proxy)| proxy.cut());
+        self.proxies.iter().enumerate().filter(|(other, _)| *other != index).for_each(|(_, proxy)| proxy.cut());
     }
 
     pub fn unpin(&self) {
-        self.0.iter().for_each(Proxy::resume);
+        self.proxies.iter().for_each(Proxy::resume);
     }
 }

@@ -11,6 +11,7 @@ use flecc_tests::Process;
 use crate::fault::kill;
 use crate::history::{Follower, now_ns};
 use crate::links::Links;
+use crate::names::use_hosts_file;
 use crate::plan::{self, Role};
 use crate::relay::Place;
 use crate::run::Options;
@@ -86,8 +87,10 @@ pub struct Member {
 }
 
 impl Member {
-    pub fn new(seat: Seat, addresses: &[SocketAddr]) -> Self {
-        Self { seat, links: Links::start(addresses), process: None, histories: Vec::new() }
+    pub fn new(seat: Seat, addresses: &[SocketAddr], options: &Options) -> Self {
+        // How an HTTP client connects is not Flecc's doing.
+        let is_named = options.cluster && seat.kind != Kind::Http;
+        Self { seat, links: Links::start(addresses, is_named), process: None, histories: Vec::new() }
     }
 
     /// Starts its process with new workers, and returns once they run.
@@ -103,7 +106,7 @@ impl Member {
         let log = File::options().create(true).append(true).open(options.folder.join(format!("{name}.log")))?;
         let before_ns = now_ns();
         let mut command = self.seat.kind.command(options)?;
-        command.args(self.seat.capacity.map(|items| format!("--capacity={items}")));
+        use_hosts_file(&mut command, options).args(self.seat.capacity.map(|items| format!("--capacity={items}")));
         let mut process = Process::start(command.arg(self.links.urls()).args(&stems).stderr(log));
         let its_ns: i64 = process.read_line().parse()?;
         ensure!((before_ns..=now_ns()).contains(&its_ns), "the {name} client reads another clock than the runner");

@@ -1,4 +1,5 @@
 //! The real `flecc relay`, behind proxies of its own: one below the server, and one below that.
+//! In a cluster's run the first has a sibling.
 
 use std::fs::File;
 use std::net::SocketAddr;
@@ -8,6 +9,7 @@ use anyhow::Result;
 
 use crate::fault::kill;
 use crate::links::Links;
+use crate::names::use_hosts_file;
 use crate::run::Options;
 use crate::server::Server;
 
@@ -51,13 +53,13 @@ fn listen(options: &Options, place: Place, uplink: &Links) -> Result<Server> {
     let log = File::options().create(true).append(true).open(options.folder.join(format!("{}.log", place.name())))?;
     let mut command = Command::new(&options.server);
     command.args(["relay", "--listen", "127.0.0.1:0", "--capacity", capacity, "--upstream", &uplink.urls()]);
-    Server::listen(command.stderr(log))
+    Server::listen(use_hosts_file(&mut command, options).stderr(log))
 }
 
 impl Relay {
     /// Returns once it listens.
     pub fn start(options: &Options, place: Place, upstream: &[SocketAddr]) -> Result<Self> {
-        let uplink = Links::start(upstream);
+        let uplink = Links::start(upstream, options.cluster);
         Ok(Self { place, server: listen(options, place, &uplink)?, uplink })
     }
 

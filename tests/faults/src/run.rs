@@ -7,7 +7,7 @@ use std::fs::{self, File};
 use std::io::Write;
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{fmt, thread};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -68,6 +68,9 @@ pub trait Root: Sized {
 
     const LEASE: Duration;
 
+    /// How many relays there are right below it. Their clients have all their addresses.
+    const NEAR_RELAYS: usize = 1;
+
     fn start(options: &Options) -> Result<Self>;
 
     fn addresses(&self) -> Vec<SocketAddr>;
@@ -126,16 +129,19 @@ impl<'a, R: Root> Run<'a, R> {
         dead_end.cut();
         let mut random = Rng::with_seed(options.seed);
         let mut planner = Planner { random: random.fork(), workers: 0 };
-        let near = Relay::start(options, Place::Relay, &addresses)?;
-        let chained = Relay::start(options, Place::Chain, &[near.server.address])?;
+        let near = (0..R::NEAR_RELAYS).map(|_| Relay::start(options, Place::Relay, &addresses));
+        let mut relays = near.collect::<Result<Vec<_>>>()?;
+        let near: Vec<_> = relays.iter().map(|relay| relay.server.address).collect();
+        let chained = Relay::start(options, Place::Chain, &near)?;
         let addresses_of = |place| match place {
             Place::Server => addresses.clone(),
-            Place::Relay => vec![near.server.address],
+            Place::Relay => near.clone(),
             Place::Chain => vec![chained.server.address],
         };
-        let mut members = Vec::from(SEATS.map(|seat| Member::new(seat, &addresses_of(seat.place))));
+        let mut members = Vec::from(SEATS.map(|seat| Member::new(seat, &addresses_of(seat.place), options)));
         members.iter_mut().try_for_each(|member| member.start(options, &mut planner))?;
-        let mut run = Self { options, random, planner, members, root, relays: vec![near, chained], dead_end, log };
+        relays.push(chained);
+        let mut run = Self { options, random, planner, members, root, relays, dead_end, log };
         SEATS.iter().try_for_each(|seat| run.note(format_args!("client {}", seat.name())))?;
         R::faults().iter().try_for_each(|fault| run.note(format_args!("planned {fault}")))?;
         run.await_commits()?;
@@ -179,6 +185,14 @@ impl<'a, R: Root> Run<'a, R> {
                 thread::sleep(R::LEASE / 20);
             }
         }
+        Ok(())
+    }
+
+    /// [`await_commits_of`](Self::await_commits_of) right after a fault has begun, and prints how long that took.
+    pub fn measure(&mut self, fault: R::Fault, is_meant: impl Fn(Seat) -> bool) -> Result<()> {
+        let began = Instant::now();
+        self.await_commits_of(is_meant)?;
+        println!("`{fault}` cost {:.1} lease terms", began.elapsed().div_duration_f64(R::LEASE));
         Ok(())
     }
 

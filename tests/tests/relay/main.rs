@@ -4,6 +4,7 @@
 
 mod command;
 mod copies;
+mod cutoffs;
 mod failures;
 mod http;
 mod idempotency;

@@ -88,6 +88,13 @@ impl Node {
         Self::start(folder, command, Some(far))
     }
 
+    /// A relay of whichever of these URLs serves, without a token or a far link.
+    pub fn relay_of(urls: &str) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let command = flecc(folder.path(), &format!("relay --upstream {urls}"));
+        Self::start(folder, command, None)
+    }
+
     /// A relay's link to the node above.
     pub fn far(&self) -> &Proxy {
         self.far.as_ref().unwrap()

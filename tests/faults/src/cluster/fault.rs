@@ -6,6 +6,7 @@ use anyhow::{Context, Result, ensure};
 use flecc_tests::{Direction, Proxy, eventually};
 use rustix::process::{Pid, Signal, kill_process};
 
+use super::gaps::{Break, Connection};
 use super::node::Node;
 use super::{Cluster, NODES, Ownership};
 use crate::history::now_ns;
@@ -32,10 +33,18 @@ pub enum Fault {
     KillDatabase,
     Promote,
     RollingRestart,
+    /// One of the owner's connections to the database goes silent.
+    Silence(Connection),
+    /// Nothing reaches the owner, which still reaches the database.
+    Unreachable(Break),
+    /// A relay loses the nodes, and its sibling does not.
+    CutOffRelay(Break),
+    /// The first address of every name dies.
+    DeadAddresses,
 }
 
 impl Fault {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 16] = [
         Self::KillOwner,
         Self::RestartOwner,
         Self::KillOther,
@@ -45,6 +54,13 @@ impl Fault {
         Self::KillDatabase,
         Self::Promote,
         Self::RollingRestart,
+        Self::Silence(Connection::Commits),
+        Self::Silence(Connection::Heartbeat),
+        Self::Unreachable(Break::Cut),
+        Self::Unreachable(Break::Stall),
+        Self::CutOffRelay(Break::Cut),
+        Self::CutOffRelay(Break::Stall),
+        Self::DeadAddresses,
     ];
 }
 
@@ -60,6 +76,13 @@ impl Display for Fault {
             Self::KillDatabase => "kill database",
             Self::Promote => "promote database",
             Self::RollingRestart => "rolling-restart nodes",
+            Self::Silence(Connection::Commits) => "silence-commit owner",
+            Self::Silence(Connection::Heartbeat) => "silence-heartbeat owner",
+            Self::Unreachable(Break::Cut) => "cut-inbound owner",
+            Self::Unreachable(Break::Stall) => "stall-inbound owner",
+            Self::CutOffRelay(Break::Cut) => "cut-upstream relay",
+            Self::CutOffRelay(Break::Stall) => "stall-upstream relay",
+            Self::DeadAddresses => "dead-address names",
         })
     }
 }
@@ -107,6 +130,10 @@ impl Run<'_, Cluster> {
             Fault::KillDatabase => self.kill_database(),
             Fault::Promote => self.kill_primary(),
             Fault::RollingRestart => self.restart_in_turn(),
+            Fault::Silence(connection) => self.silence(connection),
+            Fault::Unreachable(how) => self.make_owner_unreachable(how),
+            Fault::CutOffRelay(how) => self.cut_off_relay(how),
+            Fault::DeadAddresses => self.kill_first_addresses(),
         }
     }
 
@@ -133,7 +160,7 @@ impl Run<'_, Cluster> {
         self.members.iter().for_each(|member| member.links.unpin());
     }
 
-    fn check_taken_over(&self, before: Ownership) -> Result<()> {
+    pub(super) fn check_taken_over(&self, before: Ownership) -> Result<()> {
         let after = self.root.ownership()?;
         ensure!(after.node != before.node && after.epoch > before.epoch, "{before:?} has become {after:?}");
         Ok(())
@@ -149,7 +176,7 @@ impl Run<'_, Cluster> {
         let (_, before) = self.pin(0)?;
         self.root.nodes[before.node].kill()?;
         self.unpin();
-        self.await_commits()?;
+        self.measure(Fault::KillOwner, |_| true)?;
         self.check_taken_over(before)?;
         self.root.nodes[before.node].restart()
     }
@@ -177,7 +204,7 @@ impl Run<'_, Cluster> {
     fn isolate_owner(&mut self, isolation: Isolation) -> Result<()> {
         let (pinned, before) = self.pin(0)?;
         isolation.begin(&self.root.nodes[before.node]);
-        self.await_commits_of(|seat| !pinned.has(seat))?;
+        self.measure(Fault::Isolate(isolation), |seat| !pinned.has(seat))?;
         self.check_taken_over(before)?;
         self.hold(0..50);
         isolation.heal(&self.root.nodes[before.node]);

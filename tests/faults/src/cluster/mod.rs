@@ -1,6 +1,7 @@
 //! Three nodes on a PostgreSQL with a synchronous standby.
 
 mod fault;
+mod gaps;
 mod node;
 
 use std::fs;
@@ -13,6 +14,7 @@ use flecc_tests::{Database, Postgres, PostgresOptions, eventually, wait_for};
 
 use self::fault::Fault;
 use self::node::Node;
+use crate::names::write_hosts_file;
 use crate::run::{Options, Root, Run};
 
 const NODES: usize = 3;
@@ -39,7 +41,10 @@ impl Root for Cluster {
     /// Longer than a single server's, since a node must renew its own at the database well within it.
     const LEASE: Duration = Duration::from_secs(1);
 
+    const NEAR_RELAYS: usize = 2;
+
     fn start(options: &Options) -> Result<Self> {
+        write_hosts_file(options)?;
         // A standby otherwise looks for a primary that is back only every 5 s. No fault here loses what the
         // system has cached, and on a slow disk two syncs would not fit in a renewal of the node's lease.
         let settings = &["wal_retrieve_retry_interval = 100ms", "fsync = off"];
@@ -83,7 +88,7 @@ impl Cluster {
             let row = self.sql("SELECT url, epoch FROM flecc.components JOIN flecc.nodes ON owner = id");
             row.split_once('|').map(|(url, epoch)| (url.to_owned(), epoch.parse()))
         });
-        let node = self.nodes.iter().position(|node| node.door.url() == row.0).context("the owner is no node")?;
+        let node = self.nodes.iter().position(|node| node.advertised() == row.0).context("the owner is no node")?;
         Ok(Ownership { node, epoch: row.1? })
     }
 

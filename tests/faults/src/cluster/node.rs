@@ -8,6 +8,7 @@ use flecc_tests::{Database, Postgres, Proxy};
 
 use super::Cluster;
 use crate::fault::kill;
+use crate::names::{FirstAddress, use_hosts_file};
 use crate::run::{Options, Root};
 use crate::server::Server;
 
@@ -16,6 +17,8 @@ pub struct Node {
     /// Its address for clients and the other nodes, which outlives a restart.
     pub door: Proxy,
     pub store_links: [Proxy; 2],
+    /// Those of the door and of each store link, which the nodes know by name.
+    pub first_addresses: [FirstAddress; 3],
     command: Command,
 }
 
@@ -28,12 +31,19 @@ impl Node {
         let store_links = hosts.each_ref().map(|host| Proxy::start(host.address()));
         let mut command = Command::new(&options.server);
         command.args(["serve", "--listen", "127.0.0.1:0", "--lease", &format!("{}ms", Cluster::LEASE.as_millis())]);
-        command.args(["--store", &database.url_through(&store_links.each_ref().map(Proxy::address))]);
-        command.args(["--advertise", &door.url()]);
-        command.stderr(File::create_new(options.folder.join(format!("node-{index}.log")))?);
-        let node = Self { server: Server::listen(&mut command)?, door, store_links, command };
+        let first_addresses = [&door, &store_links[0], &store_links[1]].map(FirstAddress::before);
+        let [advertised, one_host, other_host] = first_addresses.each_ref().map(FirstAddress::host);
+        command.args(["--store", &format!("postgres://postgres@{one_host},{other_host}/{}", database.name())]);
+        command.args(["--advertise", &format!("http://{advertised}")]);
+        use_hosts_file(&mut command, options)
+            .stderr(File::create_new(options.folder.join(format!("node-{index}.log")))?);
+        let node = Self { server: Server::listen(&mut command)?, door, store_links, first_addresses, command };
         node.open_door();
         Ok(node)
+    }
+
+    pub fn advertised(&self) -> String {
+        format!("http://{}", self.first_addresses[0].host())
     }
 
     fn open_door(&self) {

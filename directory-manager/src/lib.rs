@@ -40,9 +40,9 @@ pub use settings::Settings;
 
 /// The limit on the memory that clients' work may take, for all directories and servers of the process.
 pub mod memory {
-    #[doc(hidden)]
-    pub use flecc_protocol::memory::tune_allocator;
     pub use flecc_protocol::memory::{CountingAllocator, limit, set_limit};
+    #[doc(hidden)]
+    pub use flecc_protocol::memory::{check_setting, tune_allocator};
 }
 
 #[cfg(doctest)]

@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 
 use flecc::{Error, ErrorKind, Name, Result};
-use flecc_directory::{Directory, Settings};
+use flecc_directory::{Directory, Settings, memory};
 use flecc_http::Server;
 
 use crate::bytes::{Reader, malformed};
@@ -47,7 +47,17 @@ fn settings(arguments: &mut Reader) -> Result<Settings> {
     Ok(settings)
 }
 
+/// The limit is the whole process's, so it comes from the environment and not from one directory's settings.
+fn apply_max_memory() -> Result<()> {
+    let Some(text) = std::env::var_os("FLECC_MAX_MEMORY") else { return Ok(()) };
+    let invalid =
+        || Error::new(ErrorKind::InvalidInput, format!("FLECC_MAX_MEMORY is {text:?}, not a number of bytes"));
+    let bytes = text.to_str().and_then(|text| text.parse().ok()).ok_or_else(invalid)?;
+    memory::check_setting(bytes).map(memory::set_limit)
+}
+
 pub fn open(_: u64, arguments: &mut Reader) -> Result<Reply> {
+    apply_max_memory()?;
     let directory = match arguments.read::<Option<String>>()? {
         Some(folder) => Directory::open_with(folder, settings(arguments)?),
         None => Directory::temporary_with(settings(arguments)?),

@@ -6,6 +6,7 @@ use std::str::FromStr;
 
 use clap::Args;
 use clap::builder::BoolishValueParser;
+use flecc_directory::memory;
 use flecc_http::{ApiSettings, ServerSettings, Tls};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -15,9 +16,6 @@ use super::{Span, text};
 use crate::Failure;
 
 const DEFAULT_LOG: &str = "info";
-
-/// The store's own buffers and caches would fill anything less.
-const LEAST_MEMORY: usize = 256 << 20;
 
 #[derive(Args)]
 #[command(about = None, long_about = None)]
@@ -35,6 +33,9 @@ pub(super) struct EndpointFlags {
     /// Names to answer to, besides localhost and numeric addresses
     #[arg(long, env = "FLECC_ALLOWED_HOSTS", value_name = "NAMES", value_delimiter = ',')]
     allowed_hosts: Option<Vec<String>>,
+    /// The memory within which it keeps its work [default: three quarters of what the process can have]
+    #[arg(long, env = "FLECC_MAX_MEMORY", value_name = "BYTES")]
+    max_memory: Option<usize>,
     /// How much to log: off, error, warn, info, or debug, which has a line for each request [default: info]
     #[arg(long, env = "FLECC_LOG", value_name = "LEVEL")]
     log: Option<String>,
@@ -134,11 +135,9 @@ impl EndpointFlags {
         file.api.apply(&mut server.api);
         let listen = self.listen.or(file.listen).map_or((Ipv4Addr::LOCALHOST, default_port).into(), |listen| listen.0);
         let filter = self.log.filter(|log| !log.is_empty()).or(file.log).unwrap_or_else(|| DEFAULT_LOG.into());
-        if let Some(bytes) = file.max_memory.filter(|bytes| *bytes < LEAST_MEMORY) {
-            return Err(format!("the setting max_memory is {bytes}, and must be at least {LEAST_MEMORY} bytes").into());
-        }
+        let max_memory = self.max_memory.or(file.max_memory).map(memory::check_setting).transpose()?;
         let log = Log { filter, format: self.log_format.unwrap_or(file.log_format) };
-        Ok(Endpoint { listen, server, log, max_memory: file.max_memory })
+        Ok(Endpoint { listen, server, log, max_memory })
     }
 }
 

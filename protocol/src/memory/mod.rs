@@ -55,6 +55,14 @@ pub fn set_limit(bytes: usize) {
     LIMIT.store(bytes, Relaxed);
 }
 
+/// Checks the setting `max_memory`, as an operator has given it.
+pub fn check_setting(bytes: usize) -> Result<usize> {
+    // The store's own buffers and caches would fill anything less.
+    const LEAST_BYTES: usize = 256 << 20;
+    let message = || format!("the setting max_memory is {bytes}, and must be at least {LEAST_BYTES} bytes");
+    if bytes >= LEAST_BYTES { Ok(bytes) } else { Err(Error::new(ErrorKind::InvalidInput, message())) }
+}
+
 /// For a process that is Flecc's alone, before it starts any thread.
 pub fn tune_allocator() {
     if *LIMITS_ADDRESSES {

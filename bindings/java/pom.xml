@@ -35,6 +35,7 @@
     <module>../../airline-demo/java</module>
     <module>../../benchmarks/java</module>
     <module>../../tests/faults/java</module>
+    <module>../../tests/tests/compat/java</module>
   </modules>
 
   <properties>

@@ -86,9 +86,9 @@ impl Client {
     /// Creates a component in the directory's built-in store, or changes its declaration. It is safe to repeat,
     /// also after a timeout. A property can be added, but neither removed nor given another key type.
     ///
-    /// A declaration that lacks a property, and asks for nothing that is not in force, is taken for an older one and
-    /// changes nothing. Any other replaces the policies, operations, links and static map: an older instance with the
-    /// same properties removes a newer one's operations, of which only the directory's log warns.
+    /// Give the declaration a [`revision`](ComponentSpec::revision) if older instances of your application may still
+    /// start: their declarations then change nothing. Without revisions, the latest declaration replaces the policies,
+    /// operations, links and static map, unless it has fewer properties and adds nothing new.
     pub async fn define(&self, component: &str, spec: ComponentSpec) -> Result<()> {
         self.ask(Question::Define(component.into(), spec), Absence::IsOutwaited).await.map(drop)
     }

@@ -76,7 +76,7 @@ pub(crate) async fn pass_on(connector: &dyn Connector, question: &Question) -> R
 async fn ask_once(connector: &dyn Connector, question: &Question, deadline: Instant) -> Option<Result<Answer>> {
     let (queue, mut replies) = mpsc::unbounded_channel();
     let connection = connector.connect(Arc::new(Replies { generation: 0, queue }));
-    connection.send(vec![ToDirectory::Ask { protocol: PROTOCOL_VERSION, question: question.clone() }]);
+    connection.send(vec![ToDirectory::Ask { protocol: question.protocol(), question: question.clone() }]);
     let first = async {
         loop {
             if let Some(message) = replies.recv().await?.1.into_iter().next() {
@@ -88,6 +88,12 @@ async fn ask_once(connector: &dyn Connector, question: &Question, deadline: Inst
     connection.close(Error::new(ErrorKind::Closed, "the client has disconnected"));
     Some(match reply.ok()? {
         Some(ToClient::Answer(answer)) => Ok(answer),
+        Some(ToClient::Closed(error))
+            if error.kind() == ErrorKind::Incompatible && question.protocol() > PROTOCOL_VERSION =>
+        {
+            let message = "the server or relay is too old for a declaration with a revision, and has changed nothing";
+            Err(Error::new(ErrorKind::Incompatible, format!("{message}: upgrade it first")))
+        }
         Some(ToClient::Closed(error)) => Err(error),
         Some(_) => Err(Error::new(ErrorKind::Protocol, "the directory did not answer the question")),
         None => Err(Error::new(ErrorKind::Disconnected, "the directory stopped before it answered")),

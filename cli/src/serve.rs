@@ -43,7 +43,8 @@ pub(crate) fn serve(Config { endpoint, store, settings, components }: Config) ->
 fn declare(directory: &Directory, components: &[(String, ComponentSpec)]) -> flecc::Result<()> {
     let (began, mut has_warned) = (Instant::now(), false);
     loop {
-        let declared = components.iter().try_for_each(|(name, spec)| directory.define(name.as_str(), spec.clone()));
+        let declared =
+            components.iter().try_for_each(|(name, spec)| directory.define_from_file(name.as_str(), spec.clone()));
         let Err(error) = declared else { return Ok(()) };
         let may_pass = matches!(error.kind(), ErrorKind::Disconnected | ErrorKind::OutcomeUnknown);
         if !may_pass || began.elapsed() > OUTAGE_PATIENCE {

@@ -6,7 +6,7 @@ use crate::connection::Session;
 
 /// Format `n` is the first `n` of these. A released one never changes. One that earlier nodes could not
 /// work with raises `oldest_reader`, and must fail while any of them is in `flecc.nodes`.
-const MIGRATIONS: [&str; 1] = [include_str!("../migrations/1.sql")];
+const MIGRATIONS: [&str; 2] = [include_str!("../migrations/1.sql"), include_str!("../migrations/2.sql")];
 
 pub(crate) const FORMAT: i32 = MIGRATIONS.len() as i32;
 

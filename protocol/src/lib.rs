@@ -62,6 +62,7 @@ pub use self::{
     operation::Invocation,
     reentry::Inside,
     schema::Schema,
+    spec::Declarer,
     time::{Time, milliseconds},
     value::Comparison,
 };

@@ -1,10 +1,17 @@
 //! What a component declares: its properties, their merge policies, its operations, its links and the static map.
 
+mod update;
+
 use std::collections::{BTreeMap, BTreeSet};
+use std::num::NonZeroU64;
 
 use minicbor::{Decode, Encode};
 
+pub use self::update::Declarer;
 use crate::{Error, ErrorKind, KeyType, Limits, Link, Name, OperationSpec, Result, Schema};
+
+/// The largest whole number that every JSON reader keeps exactly.
+const HIGHEST_REVISION: u64 = (1 << 53) - 1;
 
 /// How the built-in store combines a change with an item's current value.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Encode, Decode)]
@@ -79,6 +86,9 @@ pub struct ComponentSpec {
     #[n(3)]
     #[cbor(default)]
     links: BTreeSet<Link>,
+    /// Not encoded if there is none. PostgreSQL's `keep_revised_declaration` trigger relies on that.
+    #[n(4)]
+    revision: Option<NonZeroU64>,
 }
 
 impl ComponentSpec {
@@ -89,6 +99,18 @@ impl ComponentSpec {
     /// A declaration with no property yet.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Numbers this version of the declaration, so that an older one cannot replace it. Raise the number whenever you
+    /// change the declaration. It is below 2<sup>53</sup>, and 0 is the same as having none.
+    ///
+    /// A declaration with a higher revision replaces the one in force. One with a lower revision, or with none,
+    /// changes nothing. One with the same revision may add to it, and fails with [`Conflict`](ErrorKind::Conflict) if
+    /// it would change or weaken a part of it.
+    #[must_use]
+    pub fn revision(mut self, number: u64) -> Self {
+        self.revision = NonZeroU64::new(number);
+        self
     }
 
     /// Declares a property whose stale changes are rejected.
@@ -156,6 +178,11 @@ impl ComponentSpec {
         self
     }
 
+    /// Its [`revision`](Self::revision), if it has one.
+    pub fn revision_number(&self) -> Option<u64> {
+        self.revision.map(NonZeroU64::get)
+    }
+
     /// The declared properties, in order of name.
     pub fn properties(&self) -> impl Iterator<Item = (&Name, &PropertySpec)> {
         self.properties.iter()
@@ -196,27 +223,15 @@ impl ComponentSpec {
         }
     }
 
-    /// Whether declaring this leaves `current` as it is. Either they are the same, or this is an older
-    /// one: `current` has more properties, and all that this declares.
-    #[doc(hidden)]
-    pub fn is_met_by(&self, current: &Self) -> bool {
-        fn within<K: Ord, V: PartialEq>(own: &BTreeMap<K, V>, other: &BTreeMap<K, V>) -> bool {
-            own.iter().all(|(key, value)| other.get(key) == Some(value))
-        }
-        let is_older = (1..current.properties.len()).contains(&self.properties.len())
-            && within(&self.properties, &current.properties)
-            && within(&self.operations, &current.operations)
-            && within(&self.static_map, &current.static_map)
-            && self.links.is_subset(&current.links);
-        is_older || self == current
-    }
-
     /// Checks all but the scripts, and that the declaration may replace `earlier`.
     #[doc(hidden)]
     pub fn check(&self, earlier: Option<&Self>, limits: &Limits) -> Result<()> {
         let invalid = |message: String| Err(Error::new(ErrorKind::InvalidInput, message));
         if self.properties.is_empty() {
             return invalid("a component needs at least one property".into());
+        }
+        if let Some(number) = self.revision_number().filter(|number| *number > HIGHEST_REVISION) {
+            return invalid(format!("the revision is {number}, and must be at most {HIGHEST_REVISION}"));
         }
         self.properties.keys().try_for_each(|name| limits.check_name("a property's name", name))?;
         self.operations.keys().try_for_each(|name| limits.check_name("an operation's name", name))?;

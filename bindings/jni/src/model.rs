@@ -150,7 +150,7 @@ fn spec(reader: &mut Reader) -> Result<ComponentSpec> {
     for _ in 0..reader.count()? {
         spec = spec.link(reader.read::<Name>()?, reader.read::<Name>()?, reader.read::<Name>()?);
     }
-    Ok(spec)
+    Ok(spec.revision(reader.read()?))
 }
 
 /// A merge as Java takes it: the evicted items, the others, and the suspect part if there is one.

@@ -6,7 +6,7 @@ use clap::Args;
 use serde_json::{Value, json};
 use ureq::http::Method;
 
-use crate::exit::{Result, failed};
+use crate::exit::{CommandError, Exit, Result, failed};
 use crate::files::read_text;
 use crate::remote::{Remote, route};
 use crate::terminal::{say, say_json};
@@ -16,23 +16,28 @@ const POLICIES: [&str; 3] = ["reject", "replace", "fields"];
 
 #[derive(Args)]
 #[command(after_help = "Whatever the arguments leave out stays as it is declared. A file replaces the whole \
-declaration, and is how to set merge scripts, operations and the static map.
+declaration, and is how to set merge scripts, operations and the static map. If the declaration has a revision, only a \
+higher revision can change or remove a part of it.
 
 Examples:
   flecc define airline flights:integer bookings:string:fields
   flecc define airline --link bookings flight flights
+  flecc define airline flights:integer:fields --revision 2
   flecc define airline --file airline.json")]
 pub(crate) struct Define {
     /// The component
     component: String,
     /// A property: its name, its key type (integer or string), and perhaps its merge policy (reject, replace or fields)
-    #[arg(value_name = "NAME:KEY[:MERGE]", value_parser = Property::parse, required_unless_present_any = ["file", "link"])]
+    #[arg(value_name = "NAME:KEY[:MERGE]", value_parser = Property::parse, required_unless_present_any = ["file", "link", "revision"])]
     properties: Vec<Property>,
     /// A link to prefetch along: FIELD, in the values of PROPERTY, has keys of TARGET
     #[arg(long, num_args = 3, value_names = ["PROPERTY", "FIELD", "TARGET"])]
     link: Vec<String>,
+    /// Numbers the declaration, so that one with a lower revision, or with none, cannot replace it
+    #[arg(long, value_name = "NUMBER")]
+    revision: Option<u64>,
     /// A declaration in the JSON of the HTTP API, or - for the standard input
-    #[arg(long, conflicts_with_all = ["properties", "link"])]
+    #[arg(long, conflicts_with_all = ["properties", "link", "revision"])]
     file: Option<PathBuf>,
 }
 
@@ -62,7 +67,14 @@ impl Define {
             Some(file) => read_text(file)?,
             None => self.added_to(if is_new { json!({ "properties": {} }) } else { remote.get(&path)? })?.to_string(),
         };
-        remote.send_json(remote.request(Method::PUT, &path), &declaration)?;
+        let answer = remote.send_json(remote.request(Method::PUT, &path), &declaration)?;
+        let in_force: Value = remote.parse(answer.into_body().into_reader())?;
+        let sent = serde_json::from_str::<Value>(&declaration).ok().and_then(|sent| sent["revision"].as_u64());
+        if let Some(newer) = in_force["revision"].as_u64().filter(|number| Some(*number) > sent) {
+            remote.note_no_change();
+            let message = format!("revision {newer} is in force, and a declaration needs a higher one to replace it");
+            return Err(CommandError::new(Exit::Refused, message));
+        }
         match json {
             true => say_json(&json!({ "component": self.component, "created": is_new })),
             false => say(format!("{} the component {:?}", if is_new { "created" } else { "declared" }, self.component)),
@@ -80,6 +92,9 @@ impl Define {
             let mut links = declaration["links"].as_array().cloned().unwrap_or_default();
             links.push(json!({ "property": link[0], "field": link[1], "target": link[2] }));
             declaration["links"] = links.into();
+        }
+        if let Some(revision) = self.revision {
+            declaration["revision"] = revision.into();
         }
         Ok(declaration)
     }

@@ -8,6 +8,8 @@ use serde::Deserialize;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct ComponentTable {
+    #[serde(default)]
+    revision: u64,
     properties: BTreeMap<String, Property>,
     #[serde(default)]
     operations: BTreeMap<String, Operation>,
@@ -73,7 +75,7 @@ impl TryFrom<i64> for Entry {
 
 impl ComponentTable {
     pub fn into_spec(self, component: &str) -> Result<ComponentSpec, String> {
-        let mut spec = ComponentSpec::new();
+        let mut spec = ComponentSpec::new().revision(self.revision);
         for (name, Property { key, merge }) in self.properties {
             spec = spec.property_with_merge(name, key, merge);
         }

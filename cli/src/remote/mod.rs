@@ -81,6 +81,11 @@ impl Remote {
         self.has_changed.store(true, Ordering::Relaxed);
     }
 
+    /// For a command whose only request was answered with success, and shows that it changed nothing.
+    pub fn note_no_change(&self) {
+        self.has_changed.store(false, Ordering::Relaxed);
+    }
+
     /// A command's failure as it must be reported: after a change, no exit code may say that nothing was done.
     pub fn account_for_changes(&self, error: CommandError) -> CommandError {
         if !self.has_changed.load(Ordering::Relaxed) || matches!(error.exit, Exit::ClosedPipe | Exit::Unfinished) {

@@ -10,5 +10,6 @@ mod inspect;
 mod items;
 mod manual;
 mod outcomes;
+mod revisions;
 mod rights;
 mod simulate;

@@ -1,4 +1,5 @@
-//! The lines of a backup. These shapes are the file's format: a change needs a new version of it.
+//! The lines of a backup. These shapes are the file's format: a change needs a new version of it, unless
+//! it only adds a field that an older reader can do without.
 
 use std::collections::BTreeMap;
 
@@ -58,6 +59,8 @@ pub(super) struct ComponentLine {
     operations: BTreeMap<Name, Operation>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     links: Vec<Link>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    revision: Option<u64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -146,11 +149,11 @@ impl ComponentLine {
         let links =
             spec.links().cloned().map(|own| Link { property: own.property, field: own.field, target: own.target });
         let (static_conflicts, operations, links) = (entries.collect(), operations.collect(), links.collect());
-        Ok(Self { name, version, properties, static_conflicts, operations, links })
+        Ok(Self { name, version, properties, static_conflicts, operations, links, revision: spec.revision_number() })
     }
 
     pub fn into_spec(self) -> Result<ComponentSpec> {
-        let mut spec = ComponentSpec::new();
+        let mut spec = ComponentSpec::new().revision(self.revision.unwrap_or(0));
         for (name, Property { key, merge }) in self.properties {
             let key_type = [KeyType::Integer, KeyType::String].into_iter().find(|known| known.to_string() == key);
             let merge = match merge {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::sync::mpsc::Receiver;
 
 use flecc_protocol::message::{Answer, Question};
-use flecc_protocol::{Error, ErrorKind, Result};
+use flecc_protocol::{Declarer, Error, ErrorKind, Result};
 use tokio::sync::Semaphore;
 
 use super::connection::{Replies, say_last};
@@ -50,14 +50,16 @@ fn ask(registry: &Arc<Registry>, definers: &Arc<Semaphore>, question: Question, 
             let Ok(turn) = turn else { return answer.give(Err(too_busy())) };
             let on_failure = answer.clone();
             let define = move || {
-                answer.give(registry.define(name, spec).map(|()| Answer::Done));
+                answer.give(registry.define(name, spec, Declarer::Application).map(|()| Answer::Done));
                 drop(turn);
             };
             if let Err(error) = threads::spawn(threads::named("define"), define) {
                 on_failure.give(Err(error));
             }
         }
-        (Question::Define(name, spec), None) => answer.give(registry.define(name, spec).map(|()| Answer::Done)),
+        (Question::Define(name, spec), None) => {
+            answer.give(registry.define(name, spec, Declarer::Application).map(|()| Answer::Done));
+        }
         (Question::Define(name, spec), Some(relaying)) => {
             relaying.define(name, spec, |result| answer.give(result.map(|()| Answer::Done)));
         }

@@ -43,9 +43,9 @@ pub trait Cluster: Send + Sync + 'static {
     /// Every component's declaration, as last heard.
     fn specs(&self) -> BTreeMap<Name, ComponentSpec>;
 
-    /// Stores a declaration, and waits until it is in force. `check` is given the one that it would
-    /// replace, and how many components there are.
-    fn define(&self, name: &Name, spec: &ComponentSpec, check: DefinitionCheck<'_>) -> Result<()>;
+    /// Stores the declaration that `decide` returns, and waits until it is in force. `decide` is given the stored one,
+    /// and how many components there are. It is asked again if another node changes the declaration meanwhile.
+    fn define(&self, name: &Name, decide: Definition<'_>) -> Result<()>;
 
     /// All components at one moment, after every owner has collected its deferred changes.
     fn snapshot(&self) -> Result<Box<dyn Snapshot>>;
@@ -58,7 +58,7 @@ pub trait Cluster: Send + Sync + 'static {
 }
 
 /// See [`Cluster::define`].
-pub type DefinitionCheck<'a> = &'a dyn Fn(Option<&ComponentSpec>, usize) -> Result<()>;
+pub type Definition<'a> = &'a dyn Fn(Option<&ComponentSpec>, usize) -> Result<ComponentSpec>;
 
 /// Where a request for a component belongs.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use flecc_protocol::message::{Answer, Fetch, FromView, PROTOCOL_VERSION, ToClient, ToDirectory};
+use flecc_protocol::message::{Answer, Fetch, FromView, NEWEST_PROTOCOL_VERSION, ToClient, ToDirectory};
 use flecc_protocol::transport::Sink;
 use flecc_protocol::{Error, ErrorKind, PropertySet, Result, Rights};
 use parking_lot::Mutex;
@@ -83,9 +83,10 @@ impl Connection {
         };
         let task = match messages.first() {
             Some(ToDirectory::Hello { protocol, .. } | ToDirectory::Ask { protocol, .. })
-                if !(1..=PROTOCOL_VERSION).contains(protocol) =>
+                if !(1..=NEWEST_PROTOCOL_VERSION).contains(protocol) =>
             {
-                let message = format!("the client speaks protocol {protocol}, and the directory {PROTOCOL_VERSION}");
+                let message =
+                    format!("the client speaks protocol {protocol}, and the directory {NEWEST_PROTOCOL_VERSION}");
                 Err(Error::new(ErrorKind::Incompatible, message))
             }
             Some(ToDirectory::Hello { component, .. }) => {

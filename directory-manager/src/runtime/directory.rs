@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use flecc_protocol::message::{ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
-use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, Name, Result};
+use flecc_protocol::{ComponentSpec, ConflictMatrices, Declarer, Error, ErrorKind, Name, Result};
 
 use super::cluster::{Cluster, Seat};
 use super::connection::Connection;
@@ -91,12 +91,19 @@ impl Directory {
     /// Creates a component in the built-in store, or changes its declaration. It is durable, and
     /// safe to repeat. A property can be added, but neither removed nor given another key type.
     ///
-    /// A declaration that lacks a property, and asks for nothing that is not in force, is taken for an older one and
-    /// changes nothing. Any other replaces the policies, operations, links and static map: an older instance with the
-    /// same properties removes a newer one's operations, of which only the directory's log warns.
+    /// Give the declaration a [`revision`](ComponentSpec::revision) if older instances of your application may still
+    /// start: their declarations then change nothing. Without revisions, the latest declaration replaces the policies,
+    /// operations, links and static map, unless it has fewer properties and adds nothing new.
     pub fn define(&self, name: impl Into<Name>, spec: ComponentSpec) -> Result<()> {
         refuse_reentry()?;
-        self.registry().define(name.into(), spec)
+        self.registry().define(name.into(), spec, Declarer::Application)
+    }
+
+    /// [`define`](Self::define) for a settings file, which removes and weakens nothing unless it has a higher revision.
+    #[doc(hidden)]
+    pub fn define_from_file(&self, name: impl Into<Name>, spec: ComponentSpec) -> Result<()> {
+        self.registry().require_store("declaring from a settings file")?;
+        self.registry().define(name.into(), spec, Declarer::SettingsFile)
     }
 
     /// Serves the application's own component until the directory stops. Call it at every start,

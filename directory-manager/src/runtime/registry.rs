@@ -12,7 +12,9 @@ use std::sync::{Arc, OnceLock, Weak};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use flecc_protocol::{ComponentSpec, ConflictMatrices, Error, ErrorKind, MergePolicy, Name, Result, Time, memory};
+use flecc_protocol::{
+    ComponentSpec, ConflictMatrices, Declarer, Error, ErrorKind, MergePolicy, Name, Result, Time, memory,
+};
 use parking_lot::{Mutex, RwLock};
 use tempfile::TempDir;
 
@@ -232,21 +234,23 @@ impl Registry {
         self.look(component, DirectoryManager::conflict_matrices)?
     }
 
-    pub fn define(&self, name: Name, spec: ComponentSpec) -> Result<()> {
+    pub fn define(&self, name: Name, spec: ComponentSpec, declarer: Declarer) -> Result<()> {
         if let Some(relaying) = &self.relaying {
             let (reply, result) = mpsc::channel();
             relaying.define(name, spec, move |defined| _ = reply.send(defined));
             return result.recv().map_err(|_| shut_down(ErrorKind::Closed))?;
         }
         if let Some(cluster) = &self.cluster {
-            return self.define_in(&**cluster, &name, &spec);
+            return self.define_in(&**cluster, &name, &spec, declarer);
         }
         self.declare(&name, |resources| {
             let Some(running) = resources.components.get_mut(&name) else {
                 self.check_new(resources.components.len(), &spec)?;
                 return self.start_ledger(resources, &name, spec);
             };
-            if spec.is_met_by(&running.spec) && !running.is_hosted {
+            // A hosted component's store refuses every declaration.
+            let spec = if running.is_hosted { spec } else { updated(&name, &running.spec, &spec, declarer)? };
+            if spec == running.spec && !running.is_hosted {
                 return Ok(());
             }
             spec.check(Some(&running.spec), &self.settings.limits)?;
@@ -382,6 +386,20 @@ struct Start {
     is_hosted: bool,
     tenure: Option<Arc<Tenure>>,
     thread: StoreThread,
+}
+
+/// What is to be in force once `spec` is declared over `current`. Logs what of `spec` is ignored.
+fn updated(
+    component: &Name,
+    current: &ComponentSpec,
+    spec: &ComponentSpec,
+    declarer: Declarer,
+) -> Result<ComponentSpec> {
+    let update = spec.update(current, declarer)?;
+    if let Some(warning) = update.warning {
+        tracing::warn!(?component, "{warning}");
+    }
+    Ok(update.spec)
 }
 
 fn interrupted() -> Error {

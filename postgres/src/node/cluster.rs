@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use flecc_directory::cluster::{Cluster, ClusterReport, DefinitionCheck, Location, NodeReport, NodeState, Restore};
+use flecc_directory::cluster::{Cluster, ClusterReport, Definition, Location, NodeReport, NodeState, Restore};
 use flecc_directory::store::Snapshot;
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, Result, Time};
 use futures_lite::future::{Boxed, FutureExt};
@@ -127,19 +127,20 @@ impl Cluster for Membership {
             .collect()
     }
 
-    fn define(&self, name: &Name, spec: &ComponentSpec, check: DefinitionCheck<'_>) -> Result<()> {
+    fn define(&self, name: &Name, decide: Definition<'_>) -> Result<()> {
         let member = &self.0;
         self.check_ready()?;
         let (revision, is_new) = loop {
             let current = roll::declaration(&member.database, name)?;
             let replaced = current.as_ref().map(|current| current.spec.clone()).transpose()?;
-            if let Some(kept) = current.as_ref().filter(|_| replaced.as_ref().is_some_and(|own| spec.is_met_by(own))) {
+            let components = member.state.lock().survey.components.len();
+            let spec = decide(replaced.as_deref(), components)?;
+            if let Some(kept) = current.as_ref().filter(|_| replaced.as_deref() == Some(&spec)) {
                 break (kept.revision, false);
             }
-            let components = member.state.lock().survey.components.len();
-            check(replaced.as_deref(), components)?;
-            if let Some(revision) = roll::declare(&member.database, name, spec, current.map(|current| current.revision))
-                .map_err(in_doubt)?
+            if let Some(revision) =
+                roll::declare(&member.database, name, &spec, current.map(|current| current.revision))
+                    .map_err(in_doubt)?
             {
                 break (revision, true);
             }

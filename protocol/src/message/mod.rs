@@ -23,8 +23,11 @@ pub use self::push::{Outcome, Push, PushId, PushKey, Resent};
 pub use self::relay::{Relayed, Terms, ToRelay};
 use crate::{ComponentSpec, ConflictMatrices, Error, Name, PropertySet, Schema};
 
-/// The version of the protocol that this build speaks.
+/// The version of the protocol that a connection usually asks for, and that every directory speaks.
 pub const PROTOCOL_VERSION: u32 = 1;
+
+/// The newest version that this build speaks. Version 2 adds the revision of a declaration.
+pub const NEWEST_PROTOCOL_VERSION: u32 = 2;
 
 /// A client's random identity, which outlives its connections.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Encode, Decode)]
@@ -131,6 +134,17 @@ pub enum Question {
     /// Asks for a component's conflict matrices.
     #[n(2)]
     Conflicts(#[n(0)] Name),
+}
+
+impl Question {
+    /// The version of the protocol to ask it in. A directory of version 1 would skip a revision as an unknown field,
+    /// and replace a newer declaration. Asked in version 2, it refuses.
+    pub fn protocol(&self) -> u32 {
+        match self {
+            Self::Define(_, spec) if spec.revision_number().is_some() => 2,
+            _ => PROTOCOL_VERSION,
+        }
+    }
 }
 
 /// The reply to a [`Question`].

@@ -1,5 +1,6 @@
 //! The data model and the wire format, against simple models.
 
+mod declarations;
 mod json;
 mod links;
 mod model;

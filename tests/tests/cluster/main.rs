@@ -2,6 +2,7 @@
 
 #![cfg(unix)]
 
+mod declarations;
 mod forwarding;
 mod manual;
 mod moves;

@@ -4,6 +4,7 @@
 
 mod clients;
 mod contents;
+mod declarations;
 mod programs;
 #[allow(dead_code, reason = "only its processes and its bare HTTP are needed here")]
 #[path = "../operations/support.rs"]

@@ -17,7 +17,7 @@ fn nodes_that_start_at_once_migrate_once() {
          CREATE EVENT TRIGGER dawdle ON ddl_command_end WHEN TAG IN ('CREATE SCHEMA') EXECUTE FUNCTION dawdle()",
     );
     thread::scope(|threads| (0..4).for_each(|_| _ = threads.spawn(|| connect(&database.url()).unwrap())));
-    assert_eq!(database.sql("SELECT version FROM flecc.format; SELECT count(*) FROM flecc.flushes"), "1\n1");
+    assert_eq!(database.sql("SELECT version FROM flecc.format; SELECT count(*) FROM flecc.flushes"), "2\n1");
 }
 
 #[test]
@@ -26,9 +26,9 @@ fn a_newer_format_is_refused_unless_it_admits_this_one() {
     connect(&database.url()).unwrap();
     database.sql("UPDATE flecc.format SET version = 3");
     connect(&database.url()).unwrap();
-    database.sql("UPDATE flecc.format SET oldest_reader = 2");
+    database.sql("UPDATE flecc.format SET oldest_reader = 3");
     fails(connect(&database.url()), ErrorKind::Incompatible, "a newer Flecc wrote it in format 3");
-    assert_eq!(database.sql("SELECT * FROM flecc.format"), "3|2");
+    assert_eq!(database.sql("SELECT * FROM flecc.format"), "3|3");
 }
 
 #[test]

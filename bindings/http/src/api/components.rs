@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use actix_web::http::StatusCode;
 use actix_web::{HttpRequest, HttpResponse, web};
-use flecc_protocol::{ComponentSpec, ErrorKind, KeyType, Level, MergePolicy, Name, StaticConflict};
+use flecc_protocol::{
+    ComponentSpec, Declarer, Error, ErrorKind, KeyType, Level, Limits, MergePolicy, Name, StaticConflict,
+};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -21,6 +23,9 @@ use crate::problem::Problem;
 #[serde(deny_unknown_fields)]
 #[schema(example = json!({"properties": {"flights": {"key": "integer", "merge": "reject"}}}))]
 pub(super) struct Declaration {
+    /// Numbers this version of the declaration. One with a lower revision, or with none, cannot replace it.
+    #[schema(maximum = 9_007_199_254_740_991_u64)]
+    revision: Option<u64>,
     #[schema(value_type = BTreeMap<String, Property>)]
     properties: BTreeMap<Name, Object<Property>>,
     #[serde(default)]
@@ -87,7 +92,7 @@ pub(super) enum Merge {
 
 impl Declaration {
     fn into_spec(self) -> Result<ComponentSpec, Problem> {
-        let mut spec = ComponentSpec::new();
+        let mut spec = ComponentSpec::new().revision(self.revision.unwrap_or(0));
         for (name, Object(Property { key, merge })) in self.properties {
             let key_type = match key {
                 KeyTypeJson::Integer => KeyType::Integer,
@@ -148,6 +153,9 @@ fn declaration_json(spec: &ComponentSpec) -> serde_json::Value {
     if spec.links().next().is_some() {
         declaration["links"] = links.collect();
     }
+    if let Some(revision) = spec.revision_number() {
+        declaration["revision"] = revision.into();
+    }
     declaration
 }
 
@@ -164,6 +172,9 @@ pub(super) async fn get_component(host: web::Data<Host>, caller: Caller, path: w
 ///
 /// It is durable and safe to repeat. A property can be added, but neither removed nor given another
 /// type of key. Operations and links are replaced: one that is left out is removed.
+///
+/// Once the declaration has a `revision`, only a higher revision changes or removes a part of it. A request with a
+/// lower revision, or with none, changes nothing. The answer is always the declaration in force.
 #[utoipa::path(put, path = "/v1/components/{component}", tag = "components", params(ComponentPath),
     request_body = Declaration,
     responses(
@@ -187,12 +198,35 @@ pub(super) async fn put_component(
     }
     let current = host.inspect(&component, |machine| machine.spec().clone()).await;
     let is_new = current.as_ref().is_err_and(|error| error.kind() == ErrorKind::UnknownComponent);
-    // `define` would pass over an older declaration, but the answer says that this one is in force.
-    if let Ok(current) = &current {
-        spec.check(Some(current), &host.limits())?;
-    }
-    let (directory, declared) = (host.directory().clone(), declaration_json(&spec));
-    let defined = blocking(move || directory.define(component, spec)).await;
+    let expected = match &current {
+        Ok(current) => outcome_of_put(&spec, current, &host.limits())?,
+        Err(_) => spec.clone(),
+    };
+    let (directory, name) = (host.directory().clone(), component.clone());
+    let defined = blocking(move || directory.define(name, spec)).await;
     defined.map_err(|error| if error.kind() == ErrorKind::Closed { stopping() } else { error })?;
+    let declared = declaration_json(&read_back(&host, &component).await.unwrap_or(expected));
     Ok(HttpResponse::build(if is_new { StatusCode::CREATED } else { StatusCode::OK }).json(declared))
+}
+
+/// What a `PUT` leaves in force. It is the whole declaration, so it is refused where `define` would keep what it leaves
+/// out. An older revision passes, since an older application must be able to start.
+fn outcome_of_put(spec: &ComponentSpec, current: &ComponentSpec, limits: &Limits) -> Result<ComponentSpec, Error> {
+    if spec.revision_number() < current.revision_number() {
+        return Ok(current.clone());
+    }
+    spec.check(Some(current), limits)?;
+    if spec.update(current, Declarer::Application)?.spec != *spec {
+        return Err(current.needs_higher_revision("leaving out a part of it"));
+    }
+    Ok(spec.clone())
+}
+
+/// The declaration in force just after a `define`, which may have raced with another. A node knows it even if another
+/// node owns the component.
+async fn read_back(host: &Host, component: &Name) -> Option<ComponentSpec> {
+    match host.directory().cluster() {
+        Some(cluster) => cluster.specs().remove(component),
+        None => host.inspect(component, |machine| machine.spec().clone()).await.ok(),
+    }
 }

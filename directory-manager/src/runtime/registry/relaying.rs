@@ -4,7 +4,7 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use actix::ArbiterHandle;
-use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, Result};
+use flecc_protocol::{ComponentSpec, Declarer, Error, ErrorKind, Name, Result};
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
@@ -53,7 +53,8 @@ async fn is_behind(registry: &Weak<Registry>, name: &Name, spec: &ComponentSpec)
     } else {
         return false;
     }
-    heard.await.is_ok_and(|heard| heard.is_ok_and(|heard| heard != *spec))
+    let Ok(Ok(heard)) = heard.await else { return false };
+    !spec.update(&heard, Declarer::Application).is_ok_and(|update| update.spec == heard)
 }
 
 impl Registry {

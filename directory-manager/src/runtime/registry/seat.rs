@@ -2,9 +2,9 @@
 
 use std::sync::{Arc, Weak, mpsc};
 
-use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, Result};
+use flecc_protocol::{ComponentSpec, Declarer, Error, ErrorKind, Name, Result};
 
-use super::{DRAIN_MARGIN, Registry, Resources, Start, StoreThread, fresh_epoch};
+use super::{DRAIN_MARGIN, Registry, Resources, Start, StoreThread, fresh_epoch, updated};
 use crate::Settings;
 use crate::runtime::cluster::{Cluster, Location, SharedStorage, Tenure};
 use crate::runtime::threads::ActorThread;
@@ -97,16 +97,25 @@ impl Registry {
         Self::with_clerk(settings, Some(resources), |registry| (None, Some(cluster(Seat(registry)))))
     }
 
-    pub(super) fn define_in(&self, cluster: &dyn Cluster, name: &Name, spec: &ComponentSpec) -> Result<()> {
+    pub(super) fn define_in(
+        &self,
+        cluster: &dyn Cluster,
+        name: &Name,
+        spec: &ComponentSpec,
+        declarer: Declarer,
+    ) -> Result<()> {
         let limits = &self.settings.limits;
         self.about(name, || {
             self.check_open().map_err(|_| shut_down(ErrorKind::Closed))?;
-            cluster.define(name, spec, &|current, components| {
+            cluster.define(name, &|current, components| {
+                let next = current.map_or_else(|| Ok(spec.clone()), |own| updated(name, own, spec, declarer))?;
                 match current {
-                    Some(current) => spec.check(Some(current), limits)?,
-                    None => self.check_new(components, spec)?,
+                    Some(current) if *current == next => return Ok(next),
+                    Some(current) => next.check(Some(current), limits)?,
+                    None => self.check_new(components, &next)?,
                 }
-                Policies::compile(spec, limits).map(drop)
+                Policies::compile(&next, limits)?;
+                Ok(next)
             })
         })
     }

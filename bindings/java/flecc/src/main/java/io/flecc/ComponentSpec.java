@@ -23,12 +23,19 @@ public final class ComponentSpec {
     private final List<Pair> staticMap;
     private final List<Scripts> operations;
     private final List<Link> links;
+    private final long revision;
 
-    private ComponentSpec(List<Property> properties, List<Pair> staticMap, List<Scripts> operations, List<Link> links) {
+    private ComponentSpec(
+            List<Property> properties,
+            List<Pair> staticMap,
+            List<Scripts> operations,
+            List<Link> links,
+            long revision) {
         this.properties = properties;
         this.staticMap = staticMap;
         this.operations = operations;
         this.links = links;
+        this.revision = revision;
     }
 
     /** Returns a declaration of one property, whose stale changes are rejected. */
@@ -38,7 +45,7 @@ public final class ComponentSpec {
 
     /** Returns a declaration of one property with its merge policy. */
     public static ComponentSpec of(String property, KeyType keyType, MergePolicy merge) {
-        return new ComponentSpec(List.of(), List.of(), List.of(), List.of()).property(property, keyType, merge);
+        return new ComponentSpec(List.of(), List.of(), List.of(), List.of(), 0).property(property, keyType, merge);
     }
 
     /** Returns this declaration with another property, whose stale changes are rejected. */
@@ -56,13 +63,13 @@ public final class ComponentSpec {
             throw new IllegalArgumentException("the property \"" + property + "\" is declared twice");
         }
         Property added = new Property(property, requireNonNull(keyType, "keyType"), requireNonNull(merge, "merge"));
-        return new ComponentSpec(plus(properties, added), staticMap, operations, links);
+        return new ComponentSpec(plus(properties, added), staticMap, operations, links, revision);
     }
 
     /** Returns this declaration with the static map's entry for views of these two names, in both directions. */
     public ComponentSpec staticConflict(String a, String b, StaticConflict entry) {
         Pair added = new Pair(requireNonNull(a, "a"), requireNonNull(b, "b"), requireNonNull(entry, "entry"));
-        return new ComponentSpec(properties, plus(staticMap, added), operations, links);
+        return new ComponentSpec(properties, plus(staticMap, added), operations, links, revision);
     }
 
     /** Returns this declaration with an {@linkplain #operation(String, String, String) operation} that has no guard. */
@@ -84,7 +91,7 @@ public final class ComponentSpec {
             throw new IllegalArgumentException("the operation \"" + name + "\" is declared twice");
         }
         Scripts added = new Scripts(name, guard, requireNonNull(effect, "effect"));
-        return new ComponentSpec(properties, staticMap, plus(operations, added), links);
+        return new ComponentSpec(properties, staticMap, plus(operations, added), links, revision);
     }
 
     /**
@@ -97,7 +104,25 @@ public final class ComponentSpec {
     public ComponentSpec link(String property, String field, String target) {
         Link added = new Link(
                 requireNonNull(property, "property"), requireNonNull(field, "field"), requireNonNull(target, "target"));
-        return new ComponentSpec(properties, staticMap, operations, plus(links, added));
+        return new ComponentSpec(properties, staticMap, operations, plus(links, added), revision);
+    }
+
+    /**
+     * Returns this declaration with a revision, so that an older one cannot replace it. Raise the number whenever you
+     * change the declaration.
+     *
+     * <p>A declaration with a higher revision replaces the one in force. One with a lower revision, or with none,
+     * changes nothing. One with the same revision may add to it, and fails with {@link ErrorKind#CONFLICT} if it would
+     * change or weaken a part of it.
+     *
+     * @param number below 2<sup>53</sup>; 0 is the same as having none
+     * @throws IllegalArgumentException if the number is negative
+     */
+    public ComponentSpec revision(long number) {
+        if (number < 0) {
+            throw new IllegalArgumentException("the revision is negative: " + number);
+        }
+        return new ComponentSpec(properties, staticMap, operations, links, number);
     }
 
     private static <T> List<T> plus(List<T> list, T added) {
@@ -115,5 +140,6 @@ public final class ComponentSpec {
                 own -> out.text(own.name()).optional(own.guard(), Writer::text).text(own.effect()));
         out.count(links.size());
         links.forEach(link -> out.text(link.property()).text(link.field()).text(link.target()));
+        out.number(revision);
     }
 }

@@ -58,9 +58,9 @@ public final class FleccClient implements AutoCloseable {
      * Creates a component in the directory's built-in store. It is safe to repeat, also after a timeout, and may add
      * properties.
      *
-     * <p>A declaration that lacks a property, and asks for nothing that is not in force, is taken for an older one and
-     * changes nothing. Any other replaces the policies, operations, links and static map: an older instance with the
-     * same properties removes a newer one's operations, of which only the directory's log warns.
+     * <p>Give the declaration a {@linkplain ComponentSpec#revision revision} if older instances of your application may
+     * still start: their declarations then change nothing. Without revisions, the latest declaration replaces the
+     * policies, operations, links and static map, unless it has fewer properties and adds nothing new.
      */
     public void define(String component, ComponentSpec spec) {
         Inside.forbid();

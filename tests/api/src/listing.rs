@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 
-use rustdoc_types::{Attribute, Crate, FORMAT_VERSION, Id, Impl, Item, ItemEnum, StructKind, VariantKind};
+use rustdoc_types::{Attribute, Crate, FORMAT_VERSION, Id, Impl, Item, ItemEnum, Module, StructKind, VariantKind};
 
 use crate::Result;
 
@@ -12,29 +12,25 @@ use crate::Result;
 const IGNORED_TRAITS: [&str; 7] =
     ["Encode", "Decode", "CborLen", "Connector", "Freeze", "UnsafeUnpin", "StructuralPartialEq"];
 
+/// Where an item is defined: its crate, its modules and its name.
+type ItemPath = Vec<String>;
+
 pub struct Listing(BTreeSet<String>);
 
 impl Listing {
     /// Lists `crates`, and the items that they re-export from other crates. `folder` has the JSON of all of those.
     pub fn read(folder: &Path, crates: &[String]) -> Result<Self> {
         let mut lines = BTreeSet::new();
-        let mut reexported: BTreeMap<String, BTreeSet<String>> = BTreeMap::new();
+        let mut reexported: BTreeMap<String, BTreeSet<ItemPath>> = BTreeMap::new();
         for name in crates {
-            let documented = Documented::read(folder, name)?;
-            lines.extend(documented.lines(|_| true));
-            for (source, item) in documented.reexports().filter(|(source, _)| !crates.contains(source)) {
-                reexported.entry(source).or_default().insert(item);
+            let documented = Documented::read(folder, name, None)?;
+            lines.extend(documented.lines());
+            for path in documented.reexports().filter(|path| !crates.contains(&path[0])) {
+                reexported.entry(path[0].clone()).or_default().insert(path.clone());
             }
         }
-        for (source, names) in reexported {
-            let documented = Documented::read(folder, &source)?;
-            for name in names {
-                let own = documented.lines(|top_level| top_level == name);
-                if own.is_empty() {
-                    return Err(format!("{source}::{name} is re-exported, but is not a documented item there").into());
-                }
-                lines.extend(own);
-            }
+        for (source, paths) in reexported {
+            lines.extend(Documented::read(folder, &source, Some(&paths))?.lines());
         }
         Ok(Self(lines))
     }
@@ -51,12 +47,13 @@ impl Listing {
 /// One crate, as rustdoc describes it.
 struct Documented {
     json: Crate,
-    /// What is not hidden. Each item is followed by its members.
+    /// What is not hidden.
     api: public_api::PublicApi,
 }
 
 impl Documented {
-    fn read(folder: &Path, name: &str) -> Result<Self> {
+    /// With `only`, the crate is taken to offer those items and nothing else, wherever in it they are defined.
+    fn read(folder: &Path, name: &str, only: Option<&BTreeSet<ItemPath>>) -> Result<Self> {
         let path = folder.join(format!("{name}.json"));
         let text = fs::read_to_string(&path).map_err(|cause| format!("cannot read {}: {cause}", path.display()))?;
         let json: Crate = serde_json::from_str(&text).map_err(|cause| {
@@ -69,30 +66,34 @@ impl Documented {
         // rustdoc can leave hidden items out itself, but then also drops a visible re-export from a hidden module.
         let (mut visible, path) = (json.clone(), path.with_extension("visible.json"));
         visible.index.retain(|_, item| !item.attrs.contains(&Attribute::Other("#[doc(hidden)]".into())));
+        if let Some(wanted) = only {
+            let find = |path: &ItemPath| {
+                let found = json.paths.iter().find(|(_, summary)| summary.path == *path);
+                found.map(|(id, _)| *id).ok_or_else(|| format!("{} is re-exported, but not found", path.join("::")))
+            };
+            let items = wanted.iter().map(|path| Ok(find(path)?)).collect::<Result<_>>()?;
+            let root = visible.index.get_mut(&json.root).ok_or("the crate is hidden")?;
+            root.inner = ItemEnum::Module(Module { is_crate: true, items, is_stripped: false });
+        }
         fs::write(&path, serde_json::to_string(&visible)?)?;
-        let api = public_api::Builder::from_rustdoc_json(path).sorted(false).omit_blanket_impls(true).build()?;
+        let api = public_api::Builder::from_rustdoc_json(path).omit_blanket_impls(true).build()?;
         Ok(Self { json, api })
     }
 
-    /// The crate and the name of each item that is re-exported from another crate.
-    fn reexports(&self) -> impl Iterator<Item = (String, String)> {
+    /// The items that are re-exported from other crates.
+    fn reexports(&self) -> impl Iterator<Item = &ItemPath> {
         self.api.items().filter_map(|public| {
             let ItemEnum::Use(export) = &self.json.index[&public.id()].inner else { return None };
-            let path = &self.json.paths.get(export.id.as_ref()?)?.path;
-            Some((path.first()?.clone(), path.last()?.clone()))
+            Some(&self.json.paths.get(export.id.as_ref()?)?.path)
         })
     }
 
-    /// The lines of the top-level items whose names `is_wanted` accepts, and of all their members.
-    fn lines(&self, is_wanted: impl Fn(&str) -> bool) -> Vec<String> {
-        let (mut lines, mut is_in_wanted_item) = (Vec::new(), false);
+    fn lines(&self) -> Vec<String> {
+        let mut lines = Vec::new();
         for public in self.api.items() {
             let item = &self.json.index[&public.id()];
             let parent = public.parent_id().map(|id| &self.json.index[&id]);
-            if public.parent_id() == Some(self.json.root) {
-                is_in_wanted_item = is_wanted(item.name.as_deref().unwrap_or_default());
-            }
-            if is_in_wanted_item && !is_ignored(item) && !parent.is_some_and(is_ignored) {
+            if !is_ignored(item) && !parent.is_some_and(is_ignored) {
                 let line = self.without_foreign_modules(&public.to_string());
                 lines.extend(self.promises(item).into_iter().map(|promise| format!("{line} {promise}")));
                 lines.push(line);

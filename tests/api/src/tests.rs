@@ -9,14 +9,13 @@ const INNER: &str = "
     mod data { pub struct Pair { pub left: u8 } }
     pub use data::Pair;
     #[doc(hidden)] pub mod message { pub enum Mode { Strong, Weak { age: u8 } } }
-    pub use message::Mode;
     #[non_exhaustive] pub struct Limits { pub bytes: u8 }
     pub struct Key(u8);
     impl Key { pub fn length(&self) -> u8 { self.0 } }
     pub struct Internal { pub part: u8 }";
 
 const OUTER: &str = "
-    pub use flecc_inner::{Key, Limits, Mode, Pair};
+    pub use flecc_inner::{Key, Limits, Pair, message::Mode};
     #[derive(Clone)] pub struct Client { id: u8 }
     impl Client {
         pub fn get(&self, key: u16) -> Option<Pair> { None }

@@ -21,6 +21,9 @@ use super::dialer::Dialer;
 /// How long an address has before the next is tried beside it. A frozen node accepts and never answers.
 const HEAD_START: Duration = Duration::from_millis(250);
 
+/// By this time in a round, a postponed address should have answered again, even if another is still silent.
+const LAST_RESORT: Duration = Duration::from_secs(3);
+
 /// One IP address of one URL in the list.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Target {
@@ -85,12 +88,14 @@ impl Addresses {
             addresses: self,
             attempt: Box::new(attempt),
             start,
+            began: Instant::now(),
             deadline: patience.map(|patience| Instant::now() + patience),
             untried: (first..self.dialers.len()).chain(0..first).map(Step::Resolve).collect(),
             running: FuturesUnordered::new(),
             awaited: BTreeSet::new(),
             failures: BTreeMap::new(),
-            postponed: BTreeSet::new(),
+            postponed: VecDeque::new(),
+            ever_postponed: BTreeSet::new(),
         }
     }
 }
@@ -121,20 +126,23 @@ pub(super) struct Round<'a, T> {
     addresses: &'a Addresses,
     attempt: Box<Attempt<'a, T>>,
     start: Start,
+    began: Instant,
     deadline: Option<Instant>,
     untried: VecDeque<Step>,
     running: FuturesUnordered<BoxFuture<'a, Done<T>>>,
     /// The steps of `running`.
     awaited: BTreeSet<Step>,
     failures: BTreeMap<Step, Error>,
-    postponed: BTreeSet<Target>,
+    /// The second-best addresses, each with the time from which it no longer waits for the others.
+    postponed: VecDeque<(Target, Instant)>,
+    ever_postponed: BTreeSet<Target>,
 }
 
 impl<'a, T: 'a> Round<'a, T> {
     /// The next address at which the attempt succeeds. A refusal of the token ends the round.
     pub async fn next(&mut self) -> Result<(Target, T)> {
         loop {
-            if let Some(step) = self.untried.pop_front() {
+            if let Some(step) = self.next_step() {
                 self.begin(step);
             }
             match timeout(HEAD_START, self.running.next()).await {
@@ -157,9 +165,20 @@ impl<'a, T: 'a> Round<'a, T> {
                     return Err(self.failure());
                 }
                 // A silent address must not keep the client from one that has recovered meanwhile.
-                Err(_) => self.untried.extend(self.failures.keys().filter(|step| !self.awaited.contains(step))),
+                Err(_) => self.retry_failures(),
             }
         }
+    }
+
+    fn next_step(&mut self) -> Option<Step> {
+        let is_last = self.untried.is_empty() && self.running.is_empty();
+        let postponed = self.postponed.pop_front_if(|(_, due)| is_last || *due <= Instant::now());
+        postponed.map(|(target, _)| Step::Try(target)).or_else(|| self.untried.pop_front())
+    }
+
+    fn retry_failures(&mut self) {
+        let is_postponed = |step: Step| self.postponed.iter().any(|(target, _)| step == Step::Try(*target));
+        self.untried.extend(self.failures.keys().filter(|step| !self.awaited.contains(step) && !is_postponed(**step)));
     }
 
     /// Notes why an address is of no use, which may show only after its attempt has succeeded.
@@ -167,12 +186,14 @@ impl<'a, T: 'a> Round<'a, T> {
         self.note_failure(Step::Try(target), error);
     }
 
-    /// Has an address that is second best tried again after the others. False if there are no others,
-    /// or they have had their turn.
+    /// Has an address that is second best tried again once the others have failed, or have been silent for
+    /// too long. False if there are no others, or they have had their turn.
     pub fn postpone(&mut self, target: Target) -> bool {
-        let may_do_better = !(self.untried.is_empty() && self.running.is_empty()) && self.postponed.insert(target);
+        let has_others = !(self.untried.is_empty() && self.running.is_empty());
+        let may_do_better = has_others && self.ever_postponed.insert(target);
         if may_do_better {
-            self.untried.push_back(Step::Try(target));
+            // Its second answer may take as long as its first.
+            self.postponed.push_back((target, self.began + LAST_RESORT.saturating_sub(self.began.elapsed())));
         }
         may_do_better
     }

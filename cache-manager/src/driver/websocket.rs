@@ -177,21 +177,27 @@ impl Connector for WebSocket {
 #[derive(Default)]
 struct Health {
     cutoff: Option<Error>,
+    /// Zero until the welcome.
     term: Duration,
+    /// The relay has been cut off from the start, so the other addresses have only just been tried.
+    is_last_resort: bool,
 }
 
 impl Health {
-    /// Says whether `cutoff` has changed.
+    /// Says whether `cutoff` or `term` has changed.
     fn hear(&mut self, messages: &[ToClient]) -> bool {
-        let was_cut_off = self.cutoff.is_some();
+        let before = (self.cutoff.is_some(), self.term);
         for message in messages {
             match message {
                 ToClient::Welcome { term_ms, .. } => self.term = Duration::from_millis(*term_ms),
-                ToClient::CutOff(cause) => self.cutoff.clone_from(cause),
+                ToClient::CutOff(cause) => {
+                    self.cutoff.clone_from(cause);
+                    self.is_last_resort = self.term.is_zero();
+                }
                 _ => {}
             }
         }
-        was_cut_off != self.cutoff.is_some()
+        before != (self.cutoff.is_some(), self.term)
     }
 }
 
@@ -239,13 +245,16 @@ async fn run(outgoing: &Outgoing, replies: &dyn Sink<ToClient>) -> Error {
 /// Ends, with the reason to leave, once the relay at `target` is cut off and another address is not.
 async fn until_better_served(outgoing: &Outgoing, target: Target, mut news: watch::Receiver<Health>) -> Error {
     loop {
-        let (cutoff, pause) = {
+        let (cutoff, is_last_resort, pause) = {
             let health = news.borrow_and_update();
-            (health.cutoff.clone(), health.term.clamp(SHORTEST_PAUSE, LONGEST_PAUSE))
+            (health.cutoff.clone(), health.is_last_resort, health.term.clamp(SHORTEST_PAUSE, LONGEST_PAUSE))
         };
         let component = outgoing.sending.lock().component.clone();
         let search = async {
             let (Some(cause), Some(component)) = (cutoff, component) else { return std::future::pending().await };
+            if is_last_resort {
+                tokio::time::sleep(pause).await;
+            }
             scout::until_another_serves(&outgoing.addresses, target, &component, pause).await;
             let reason = outgoing.addresses.dialer(target).broken(&cause);
             tracing::warn!(?component, %reason, "leaving a relay that is cut off for another address");

@@ -8,7 +8,7 @@ use std::time::Duration;
 use flecc::blocking::{Client, Map};
 use flecc::driver::Uplink;
 use flecc::{ErrorKind, Event, Mode, Triggers};
-use flecc_protocol::message::{ToClient, ToDirectory};
+use flecc_protocol::message::{ClientId, PROTOCOL_VERSION, ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
 use flecc_tests::{PATIENCE, Proxy, eventually};
 
@@ -101,6 +101,53 @@ fn a_new_client_passes_a_cut_off_relay_by() {
         let client = Client::connect(&list([&first, &second])).unwrap();
         view(&client, "places").open_map::<i64, i64>().unwrap().insert(key, 1).unwrap();
     }
+}
+
+#[test]
+fn a_client_leaves_a_cut_off_relay_for_one_that_is_slow_to_dial() {
+    let root = Node::root(SHORT);
+    let (near, far) = (root.relay(), root.relay());
+    far.front.cut();
+    let client = Client::connect(&list([&near, &far])).unwrap();
+    let map = view(&client, "stock").mode(Mode::Weak).open_map::<i64, i64>().unwrap();
+    // A handshake then takes most of a second.
+    far.front.throttle(400);
+    far.front.resume();
+    near.cut_off();
+    map.insert(1, 7).and_then(|()| map.push()).unwrap();
+    assert_eq!(root.strong().get(&1), Ok(Some(7)));
+}
+
+/// Passes on what a connection hears, and why it ended.
+struct Listener(mpsc::Sender<flecc::Result<ToClient>>);
+
+impl Sink<ToClient> for Listener {
+    fn send(&self, messages: Vec<ToClient>) {
+        messages.into_iter().for_each(|message| _ = self.0.send(Ok(message)));
+    }
+
+    fn close(&self, reason: flecc::Error) {
+        _ = self.0.send(Err(reason));
+    }
+}
+
+#[test]
+fn a_connection_settles_for_a_cut_off_relay_if_the_other_stays_silent() {
+    let root = Node::root(LONG);
+    let (first, second) = (root.relay(), root.relay());
+    let _in_use = first.strong();
+    first.cut_off();
+    second.front.stall_both();
+    let uplink = Uplink::new(&list([&first, &second]), None, None).unwrap();
+    let mut generation = 0;
+    eventually("a connection hears the cut-off relay", || {
+        let (sender, heard) = mpsc::channel();
+        let (connection, component) = (uplink.connect(Arc::new(Listener(sender))), "shop".into());
+        let (protocol, client) = (PROTOCOL_VERSION, ClientId([1; 16]));
+        generation += 1;
+        connection.send(vec![ToDirectory::Hello { protocol, component, client, generation, hears_cutoff: true }]);
+        matches!(heard.recv_timeout(PATIENCE).unwrap(), Ok(ToClient::CutOff(Some(_))))
+    });
 }
 
 #[test]

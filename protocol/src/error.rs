@@ -128,7 +128,8 @@ impl Error {
     }
 
     /// Whether part of the call took effect. For a push or a close, some groups of changes were committed,
-    /// and the others are handed back as rejections: repeat only those. Such an error is never retryable.
+    /// and the others are handed back as rejections: repeat only those. Such an error is never retryable,
+    /// and its outcome is never unknown.
     pub fn is_partial(&self) -> bool {
         self.is_partial
     }
@@ -137,14 +138,15 @@ impl Error {
     #[doc(hidden)]
     #[must_use]
     pub fn partial(self) -> Self {
-        Self { is_partial: true, ..self }
+        Self { is_partial: !self.is_outcome_unknown(), ..self }
     }
 
     /// The same cause, for a call that may have taken effect all the same. `effect` says how far.
     #[doc(hidden)]
     #[must_use]
     pub fn in_doubt(self, effect: &str) -> Self {
-        Self { kind: ErrorKind::OutcomeUnknown, message: format!("{self}; {effect}").into(), ..self }
+        let message = format!("{self}; {effect}").into();
+        Self { kind: ErrorKind::OutcomeUnknown, is_partial: false, message, ..self }
     }
 }
 

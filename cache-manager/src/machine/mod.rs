@@ -340,7 +340,7 @@ impl CacheManager {
         let take = |view: &mut View, _: &mut Link| {
             let rejections = view.events.take_rejections();
             if !rejections.is_empty() {
-                view.pushes.forget_unreported();
+                view.pushes.forget_unreported_failure();
             }
             rejections
         };

@@ -32,7 +32,7 @@ pub(super) struct Pushes {
     leftovers: GroupId,
     calls: BTreeMap<CallId, PushCall>,
     /// The outcomes of the groups up to this one, since a caller was told that they are unknown. The next
-    /// push or close reports them, unless the application has written more or taken the rejections.
+    /// push or close reports them, unless the application has written more.
     unreported: Option<(GroupId, Tally)>,
     /// The last group that each open gather waits for.
     gathers: BTreeMap<u64, GroupId>,
@@ -43,8 +43,9 @@ impl Pushes {
         self.calls.values().map(|call| call.deadline).min()
     }
 
-    pub fn forget_unreported(&mut self) {
-        self.unreported = None;
+    /// The application has taken the rejections so far. Groups that are still under way go on being counted.
+    pub fn forget_unreported_failure(&mut self) {
+        self.unreported.iter_mut().for_each(|(_, tally)| tally.forget_failure());
     }
 }
 

@@ -21,6 +21,10 @@ impl Tally {
         }
     }
 
+    pub fn forget_failure(&mut self) {
+        self.failure = None;
+    }
+
     pub fn join(&mut self, later: Self) {
         self.has_committed |= later.has_committed;
         if let Some(error) = later.failure {

@@ -74,3 +74,34 @@ fn a_rejection_that_the_application_has_dealt_with_fails_no_later_push() {
         view.push().unwrap();
     }
 }
+
+#[test]
+fn taking_one_rejection_does_not_hide_a_later_one_from_the_repeated_push() {
+    let ends: [fn(&Balances) -> Result<()>; 2] = [|view| view.push(), |view| view.close()];
+    for end in ends {
+        let site = site();
+        let view = doomed(&site, &site.remote(), 1);
+        view.insert(2, 1).unwrap();
+        let take_the_first = || {
+            fails(view.with_timeout(BRIEF).push(), ErrorKind::OutcomeUnknown, "keeps the changes");
+            eventually("the first rejection is in", || pending(&view) == 1);
+            assert_eq!(view.take_rejections().len(), 1);
+        };
+        // The second group waits for this section, and then conflicts with it.
+        let section = |balance: &mut Option<i64>| {
+            thread::scope(|scope| scope.spawn(take_the_first).join().unwrap());
+            *balance = Some(2);
+        };
+        map(site.embedded().view(BANK, accounts(2..=2))).update(2, section).unwrap();
+        eventually("the second rejection is in", || pending(&view) == 0);
+        fails(end(&view), ErrorKind::Conflict, "has changed");
+    }
+}
+
+#[test]
+fn an_error_is_never_both_partial_and_of_unknown_outcome() {
+    let error = || Error::new(ErrorKind::Conflict, "it has changed");
+    for doubtful in [error().partial().in_doubt("it goes on"), error().in_doubt("it goes on").partial()] {
+        assert!(doubtful.is_outcome_unknown() && !doubtful.is_partial());
+    }
+}

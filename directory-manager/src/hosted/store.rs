@@ -197,7 +197,7 @@ impl<C: Component> Hosted<C> {
             None => self.extract(&scope_of(push)).map(|before| self.offer(id, push, &before)),
         });
         let (outcome, changed) = ran.unwrap_or_else(|error| (Outcome::failed(error), Vec::new()));
-        Records::record(&mut batch, id, &outcome);
+        let outcome = self.records.conclude(&mut batch, (id, push), outcome);
         self.outcomes.apply(&batch);
         Done::Commit { outcome, changed }
     }

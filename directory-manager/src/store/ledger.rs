@@ -198,8 +198,8 @@ impl<S: Storage> Ledger<S> {
     fn run(&mut self, batch: &mut Batch, id: PushId, push: &Push, wall_ms: u64) -> Done {
         let settled = self.records.settle(&self.storage, batch, id.client, push, wall_ms);
         if let Some(call) = &push.call {
-            let outcome = settled.and_then(|()| self.call(batch, call));
-            return calls::record(batch, id, outcome.unwrap_or_else(Outcome::failed));
+            let outcome = settled.and_then(|()| self.call(batch, call)).unwrap_or_else(Outcome::failed);
+            return calls::done(self.records.conclude(batch, (id, push), outcome));
         }
         if push.changes.len() > 1 {
             self.storage.prepare(push.changes.iter().map(|change| &change.address));
@@ -217,8 +217,7 @@ impl<S: Storage> Ledger<S> {
             }
             Err(error) => (self.rejection(batch, push, error), Vec::new()),
         };
-        Records::record(batch, id, &outcome);
-        Done::Commit { outcome, changed }
+        Done::Commit { outcome: self.records.conclude(batch, (id, push), outcome), changed }
     }
 
     fn merge(&self, batch: &Batch, push: &Push, change: &Change) -> Result<Option<Value>> {

@@ -110,11 +110,8 @@ impl Records {
         // Whoever may not write may not fill the store with records either.
         let is_forbidden = is_recorded && refusal.kind() == ErrorKind::Forbidden;
         // A record would use a key up. Of a lost lease, the relay that serves the caller makes sure itself.
-        // A native client's call may come directly after it first went through a relay.
-        let is_keyed = push.key.is_some() && push.resent.is_some() && (push.relayed.is_some() || push.call.is_some());
-        if is_forbidden || (is_keyed && refusal.kind() != ErrorKind::LeaseLost) {
-            let message = format!("the push may yet be committed by the way that it first took, but now {refusal}");
-            return Outcome::failed(Error::new(ErrorKind::OutcomeUnknown, message));
+        if is_forbidden || (may_come_again_under_key(push) && refusal.kind() != ErrorKind::LeaseLost) {
+            return Outcome::failed(undecided(&refusal));
         }
         let outcome = Outcome::failed(refusal);
         if is_recorded {
@@ -126,8 +123,29 @@ impl Records {
         outcome
     }
 
+    /// Ends a push that was [new](Past::New) and has run, and gives its answer. The outcome is recorded,
+    /// unless that would use a key up for a fault that may pass.
+    pub fn conclude(&mut self, batch: &mut Batch, (id, push): (PushId, &Push), outcome: Outcome) -> Outcome {
+        let may_pass = |error: &Error| error.is_retryable() && error.kind() != ErrorKind::Conflict;
+        match outcome {
+            Outcome::Failed { error, current } if push.key.is_some() && may_pass(&error) => {
+                // `settle` has entered the key, and a key without a record would count as reused.
+                self.pushers.remove(&id.client);
+                batch.pushers.insert(id.client, None);
+                Outcome::Failed {
+                    error: if may_come_again_under_key(push) { undecided(&error) } else { error },
+                    current,
+                }
+            }
+            outcome => {
+                Self::record(batch, id, &outcome);
+                outcome
+            }
+        }
+    }
+
     /// Stages a push's record.
-    pub fn record(batch: &mut Batch, id: PushId, outcome: &Outcome) {
+    fn record(batch: &mut Batch, id: PushId, outcome: &Outcome) {
         let record = match outcome {
             Outcome::Failed { error, .. } => Outcome::failed(error.clone()),
             committed => committed.clone(),
@@ -156,6 +174,17 @@ impl Records {
 /// has closed. That holds even if this copy came directly, since a client can have both addresses.
 pub fn may_come_again(push: &Push) -> bool {
     push.resent.is_some() && push.key.is_none()
+}
+
+/// The same for a push with a key. A native client's call may come directly after it first went through a relay.
+fn may_come_again_under_key(push: &Push) -> bool {
+    push.key.is_some() && push.resent.is_some() && (push.relayed.is_some() || push.call.is_some())
+}
+
+/// The error for a failure that leaves no record, while an earlier copy of the push may be on its way.
+fn undecided(cause: &Error) -> Error {
+    let message = format!("the push may yet be committed by the way that it first took, but now {cause}");
+    Error::new(ErrorKind::OutcomeUnknown, message)
 }
 
 /// The outcome of a push that may come again, if its refusal cannot be stored.

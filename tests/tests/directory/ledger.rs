@@ -12,6 +12,7 @@ use flecc_protocol::Versioned;
 use flecc_protocol::message::{ClientId, Delta, Fetch, Outcome, Push, PushKey, Relayed};
 
 use crate::bench::*;
+use crate::operations::call;
 use crate::pushes::*;
 
 const DAY_MS: u64 = 24 * 3600 * 1000;
@@ -262,12 +263,13 @@ fn a_read_fails_if_its_client_cannot_be_enrolled() {
     assert!(matches!(done[..], [Done::Read(Err(_))]));
 }
 
-/// Counts the writes, and the items that scans pass over.
+/// Counts the writes, and the items that scans pass over. Its items can be made unreadable.
 #[derive(Default)]
 struct Counting {
     inner: MemoryStorage,
     writes: usize,
     visited: Cell<usize>,
+    is_unreadable: bool,
 }
 
 impl Storage for Counting {
@@ -275,6 +277,9 @@ impl Storage for Counting {
         self.inner.head()
     }
     fn get(&self, address: &Address) -> Result<Option<Versioned>> {
+        if self.is_unreadable {
+            return Err(Error::new(ErrorKind::Storage, "the read was made to fail"));
+        }
         self.inner.get(address)
     }
     fn scan(&self, scope: &PropertySet, since: u64) -> Result<Vec<Item>> {
@@ -307,6 +312,23 @@ impl Place for Counting {
 
     fn open(&mut self, _: Option<Ledger<Self>>) -> Self {
         Self::default()
+    }
+}
+
+#[test]
+fn a_fault_that_passes_does_not_use_a_key_up() {
+    let key = Some(PushKey { name: BEN, fingerprint: 7 });
+    let relayed = Relayed { author: PushId { client: ANN, sequence: 1 }, granted: false, refusal: None };
+    let through_a_relay = Push { key, relayed: Some(relayed.into()), ..push(1, [create(1, "5")]) };
+    for keyed in [through_a_relay, Push { key, ..call(1, PropertySet::item("n", 1), "5") }] {
+        let mut bench = Bench::<Counting>::with(&spec().operation("op", "item = args; ()"), |_| {});
+        bench.ledger.storage_mut().is_unreadable = true;
+        assert_eq!(failed(bench.commit(ANN, &keyed)).0.kind(), ErrorKind::Storage);
+        assert!(failed(bench.commit(ANN, &resent(&keyed, EPOCH, 0))).0.is_outcome_unknown());
+        assert!(bench.records(BEN).is_empty() && bench.ledger.storage().pushers().unwrap().is_empty());
+        bench.ledger.storage_mut().is_unreadable = false;
+        assert_eq!([(); 2].map(|()| committed(bench.commit(ANN, &keyed)).0), [1, 1]);
+        assert_eq!(bench.contents(), ["1=5"]);
     }
 }
 

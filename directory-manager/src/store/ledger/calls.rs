@@ -1,18 +1,16 @@
 //! Runs calls in the batch that is being staged, so that each sees those before it.
 
 use flecc_protocol::memory::Claim;
-use flecc_protocol::message::{Outcome, PushId};
+use flecc_protocol::message::Outcome;
 use flecc_protocol::{Change, Invocation, Item, PropertySet, Result, Versioned};
 
 use super::scan::scan_page;
 use super::{Ledger, claim_growth};
 use crate::machine::Done;
 use crate::store::operations::{Found, Ran};
-use crate::store::records::Records;
 use crate::store::{Batch, Storage};
 
-pub(super) fn record(batch: &mut Batch, id: PushId, outcome: Outcome) -> Done {
-    Records::record(batch, id, &outcome);
+pub(super) fn done(outcome: Outcome) -> Done {
     let changed = match &outcome {
         Outcome::Committed { altered, .. } => altered.iter().map(|item| item.address.clone()).collect(),
         Outcome::Failed { .. } => Vec::new(),

@@ -6,7 +6,7 @@
 //! asks once more in the other's spelling. That cannot run the call again, since the key is in use.
 
 use flecc_protocol::message::{ClientId, PushKey};
-use flecc_protocol::{Invocation, Result, Time, Value};
+use flecc_protocol::{Invocation, Result, Time, Value, memory};
 
 use crate::driver::RawView;
 use crate::machine::Returned;
@@ -19,7 +19,7 @@ impl RawView {
         let sorted = Invocation { arguments: given.sorted(), key_text: Some(key.into()), ..invocation };
         // This name stands only in an embedded directory, where there is no token.
         let name = PushKey::name("", key.as_bytes());
-        Ok(self.invoke_with_key(sorted, |_| given, name, deadline).await?.result)
+        Ok(self.invoke_with_key(sorted, |_| Ok(given), name, deadline).await?.result)
     }
 
     /// Calls an operation for an HTTP client, whose key the server has named.
@@ -29,8 +29,10 @@ impl RawView {
         key: Option<ClientId>,
         deadline: Time,
     ) -> Result<Returned> {
+        // The request has paid for neither the sorted text nor the value that is made of it.
+        let sort = |given: &Value| memory::check(2 * given.as_str().len()).map(|()| given.sorted());
         match key {
-            Some(name) => self.invoke_with_key(invocation, Value::sorted, name, deadline).await,
+            Some(name) => self.invoke_with_key(invocation, sort, name, deadline).await,
             None => self.invoke(invocation, None, deadline).await,
         }
     }
@@ -38,7 +40,7 @@ impl RawView {
     async fn invoke_with_key(
         &self,
         invocation: Invocation,
-        respell: impl FnOnce(&Value) -> Value,
+        respell: impl FnOnce(&Value) -> Result<Value>,
         name: ClientId,
         deadline: Time,
     ) -> Result<Returned> {
@@ -50,7 +52,7 @@ impl RawView {
         if outcome != Err(PushKey::reused()) {
             return outcome;
         }
-        let arguments = respell(&invocation.arguments);
+        let arguments = respell(&invocation.arguments)?;
         if arguments == invocation.arguments {
             return outcome;
         }

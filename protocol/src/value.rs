@@ -1,5 +1,7 @@
 //! JSON values, carried as text so that no number is ever rounded.
 
+mod sorting;
+
 use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
@@ -102,7 +104,8 @@ impl Value {
     /// The same value with the fields of every object sorted by name, and no spacing between the parts.
     #[doc(hidden)]
     pub fn sorted(&self) -> Self {
-        Self(sorted(self.0.trim(), 0).into())
+        let sort = || self.check_syntax().ok().and_then(|()| sorting::sorted(&self.0));
+        memory::in_turn(self.0.len(), sort).map_or_else(|| self.clone(), |text| Self(text.into()))
     }
 
     /// This object with the fields of `part` laid over it, if both are objects and `part` lacks some.
@@ -166,22 +169,6 @@ fn not_json(cause: serde_json::Error) -> Error {
 
 /// How deep a recursion over a value may go. Below it, different spelling counts as a difference.
 const RECURSION_DEPTH: usize = 256;
-
-fn sorted(text: &str, depth: usize) -> String {
-    let part = |part: &RawValue| sorted(part.get(), depth + 1);
-    let rewritten = match text.bytes().next() {
-        _ if depth > RECURSION_DEPTH => None,
-        Some(b'{') => serde_json::from_str::<BTreeMap<String, &RawValue>>(text).ok().map(|fields| {
-            let field = |(name, value)| format!("{}:{}", serde_json::Value::String(name), part(value));
-            format!("{{{}}}", fields.into_iter().map(field).collect::<Vec<_>>().join(","))
-        }),
-        Some(b'[') => serde_json::from_str::<Vec<&RawValue>>(text)
-            .ok()
-            .map(|elements| format!("[{}]", elements.into_iter().map(part).collect::<Vec<_>>().join(","))),
-        _ => None,
-    };
-    rewritten.unwrap_or_else(|| text.into())
-}
 
 /// For each stretch of text between the punctuation of the sorted value, whether it is a float.
 fn floats(value: &Value) -> Vec<bool> {

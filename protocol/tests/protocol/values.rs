@@ -6,6 +6,7 @@ use flecc_protocol::{ErrorKind, Value};
 use proptest::collection::{btree_map, vec};
 use proptest::prelude::*;
 use proptest::sample::select;
+use serde_json::value::RawValue;
 
 use crate::model::seeded;
 
@@ -73,6 +74,32 @@ proptest! {
                 prop_assert_eq!(same(&spell(a, styles.0), &spell(b, styles.1)), a == b, "{:?} and {:?}", a, b);
             }
         }
+    }
+
+    #[test]
+    fn sorting_gives_what_a_parser_with_sorted_maps_does(meaning in meaning(), style in 0..3_usize) {
+        let text = spell(&meaning, style);
+        prop_assert_eq!(Value::parse(&text).unwrap().sorted().to_string(), sorted_by_parsing(&text));
+    }
+}
+
+fn sorted_by_parsing(text: &str) -> String {
+    if let Ok(fields) = serde_json::from_str::<BTreeMap<String, &RawValue>>(text) {
+        let field = |(name, part): (String, &RawValue)| format!("\"{name}\":{}", sorted_by_parsing(part.get()));
+        return format!("{{{}}}", Vec::from_iter(fields.into_iter().map(field)).join(","));
+    }
+    let Ok(parts) = serde_json::from_str::<Vec<&RawValue>>(text) else { return text.into() };
+    format!("[{}]", Vec::from_iter(parts.iter().map(|part| sorted_by_parsing(part.get()))).join(","))
+}
+
+#[test]
+fn sorting_copes_with_repeated_names_odd_strings_and_any_depth() {
+    let sorted = |text: &str| Value::parse(text).unwrap().sorted().to_string();
+    assert_eq!(sorted(r#"{"b":{"x":1}, "\u0062": [ { }, " {,:\" " ], "\"":2}"#), r#"{"\"":2,"b":[{}," {,:\" "]}"#);
+    let nested = |depth: usize, inner: &str| r#"{"a":["#.repeat(depth) + inner + &"]}".repeat(depth);
+    assert_eq!(sorted(&nested(100, r#"{"b":0, "a":0}"#)), nested(100, r#"{"a":0,"b":0}"#));
+    for unsortable in [nested(100_000, "0"), r#"{"b":0,"\ud800":0}"#.into()] {
+        assert!(sorted(&unsortable) == unsortable);
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::hash::Hash;
 
-use flecc_protocol::{HookError, Image, Item, Key, KeyType, Name, PropertySet, Result};
+use flecc_protocol::{HookError, Image, Item, Key, KeyType, Name, PropertySet, Result, Value};
 use foldhash::HashMap;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -60,9 +60,15 @@ pub(crate) struct Entry<V> {
 pub(crate) struct Entries<K, V> {
     property: Name,
     pub by_key: HashMap<K, Entry<V>>,
-    /// The keys that the last write section set or removed.
-    written: Vec<K>,
+    /// The keys that the last write section set or removed, each with the [`text`] that an update began with.
+    written: Vec<(K, Option<Value>)>,
     has_evicted: bool,
+}
+
+/// How this process spells a value. That may not be how it is stored, as when it has a `HashMap` in it, so
+/// only this text can tell that an update has left the value alone.
+pub(super) fn text<V: MapValue>(value: Option<&V>) -> Option<Value> {
+    Value::encode(value?).ok()
 }
 
 impl<K: MapKey, V: MapValue> Entries<K, V> {
@@ -76,9 +82,14 @@ impl<K: MapKey, V: MapValue> Entries<K, V> {
 
     /// The whole effect of one write section.
     pub fn write(&mut self, values: impl IntoIterator<Item = (K, Option<V>)>) {
+        self.update(values.into_iter().map(|entry| (entry, None)));
+    }
+
+    /// [`write`](Self::write), in which a value that still has the given [`text`] is no change.
+    pub fn update(&mut self, values: impl IntoIterator<Item = ((K, Option<V>), Option<Value>)>) {
         self.written.clear();
-        for (key, value) in values {
-            self.written.push(key.clone());
+        for ((key, value), before) in values {
+            self.written.push((key.clone(), before));
             self.set(key.clone(), key.into(), value.map(Ok));
         }
     }
@@ -94,9 +105,14 @@ impl<K: MapKey, V: MapValue> Entries<K, V> {
 impl<K: MapKey, V: MapValue> Hooks for Entries<K, V> {
     fn extract(&self, _: &PropertySet, image: &mut Image) -> Result<(), HookError> {
         image.mark_exact();
-        for key in &self.written {
+        for (key, before) in &self.written {
             match self.by_key.get(key) {
-                Some(Entry { value: Ok(value), key, .. }) => image.put(&self.property, key, value),
+                Some(Entry { value: Ok(value), key, .. }) => match text(Some(value)) {
+                    Some(after) if before.as_ref() == Some(&after) => {}
+                    Some(after) => image.put_value(&self.property, key, after),
+                    // The image keeps the reason why the value has no JSON form.
+                    None => image.put(&self.property, key, value),
+                },
                 Some(_) => {}
                 None => image.delete(&self.property, key.clone()),
             }
@@ -123,7 +139,7 @@ impl<K: MapKey, V: MapValue> Hooks for Entries<K, V> {
         if self.by_key.capacity() > SLACK * (self.by_key.len() + 1) {
             self.by_key.shrink_to(2 * self.by_key.len());
             // Between sections this serves only a rollback, which looks for entries that are present.
-            self.written.retain(|key| self.by_key.contains_key(key));
+            self.written.retain(|(key, _)| self.by_key.contains_key(key));
             self.written.shrink_to_fit();
         }
         Ok(())

@@ -150,8 +150,9 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
         let scope = Some(Arc::new(PropertySet::item(&self.property, key.clone())));
         let update = |entries: &mut Entries<K, V>| {
             let mut value = entries.get(&key)?;
+            let before = entries::text(value.as_ref());
             let result = section(&mut value)?;
-            entries.write([(key, value)]);
+            entries.update([((key, value), before)]);
             Ok(result)
         };
         self.view.object.write(scope, self.timeout, update).await
@@ -182,8 +183,9 @@ impl<K: MapKey, V: MapValue> Map<K, V> {
         let scope = Some(Arc::new(self.scope(&keys)));
         let update = |entries: &mut Entries<K, V>| {
             let mut values = keys.iter().map(|key| entries.get(key)).collect::<Result<Vec<_>>>()?;
+            let before: Vec<_> = values.iter().map(|value| entries::text(value.as_ref())).collect();
             let result = section(&mut values)?;
-            entries.write(keys.into_iter().zip(values));
+            entries.update(keys.into_iter().zip(values).zip(before));
             Ok(result)
         };
         self.view.object.write(scope, self.timeout, update).await

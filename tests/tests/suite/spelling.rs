@@ -1,6 +1,6 @@
 //! A value that is written to a map is a change whenever its text differs, and all replicas then have that text.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use flecc::blocking::{Client, Map};
 use flecc::{
@@ -80,6 +80,24 @@ fn pending_changes_cancel_out_only_if_the_text_is_back() {
     ["3", "2.50"].iter().for_each(|text| put(&view, text));
     view.push().unwrap();
     assert_all_show(&[&view, &other], "2.50");
+}
+
+#[test]
+fn an_update_sends_nothing_for_a_hash_map_that_it_leaves_alone() {
+    let site = site(MergePolicy::Reject);
+    let open = || weak(&site.remote()).open_map::<i64, HashMap<i64, i64>>().unwrap();
+    let (writer, table) = (open(), HashMap::from_iter((0..50).zip(0..)));
+    writer.insert_many([(1, table.clone()), (2, table)]).and_then(|()| writer.push()).unwrap();
+    let view = open();
+    view.update(1, |table| assert!(table.is_some())).unwrap();
+    view.update_many([1, 2], |_| {}).unwrap();
+    assert_eq!(pending(&view), 0);
+
+    // If the first entry went along, it would conflict.
+    writer.remove(1).and_then(|_| writer.push()).unwrap();
+    view.update_many([1, 2], |tables| tables[1].as_mut().unwrap().insert(0, 7)).unwrap();
+    view.push().and_then(|()| writer.pull()).unwrap();
+    assert_eq!(writer.get(&2).unwrap().unwrap()[&0], 7);
 }
 
 #[test]

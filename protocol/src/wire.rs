@@ -45,10 +45,28 @@ impl Message for ToClient {
 
 /// The CBOR form of anything that Flecc sends or stores.
 pub fn to_bytes(value: &impl Encode<()>) -> Vec<u8> {
-    let mut bytes = Vec::with_capacity(128);
+    let mut bytes = Buffer(Vec::with_capacity(128));
     // Writing to a vector cannot fail, and none of Flecc's encoders has errors of its own.
     let _ = minicbor::encode(value, &mut bytes);
-    bytes
+    bytes.0
+}
+
+/// A vector that stops doubling once it is long, so that a message takes little more memory than its length.
+struct Buffer(Vec<u8>);
+
+impl minicbor::encode::Write for Buffer {
+    type Error = std::convert::Infallible;
+
+    #[inline]
+    fn write_all(&mut self, bytes: &[u8]) -> Result<(), Self::Error> {
+        const LONG_BYTES: usize = 8 << 20;
+        let length = self.0.len();
+        if length >= LONG_BYTES && bytes.len() > self.0.capacity() - length {
+            self.0.reserve_exact(bytes.len().max(length / 4));
+        }
+        self.0.extend_from_slice(bytes);
+        Ok(())
+    }
 }
 
 /// Encoded messages that wait for the socket.

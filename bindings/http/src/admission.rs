@@ -23,7 +23,7 @@ enum Awaited {
 /// What becomes of a frame.
 pub(crate) enum Admitted {
     Messages(Vec<ToDirectory>),
-    /// It would never fit. The client would only send it again if it lost its connection, so it gets this answer.
+    /// Waiting would not make it fit. The client would only send it again if it lost its connection, so it gets this answer.
     Refused(Box<ToClient>),
 }
 
@@ -52,7 +52,11 @@ impl Admission {
         // Whatever gets no answer gives something back, and is always let in.
         if let Some(last) = messages.iter().rev().find_map(awaited) {
             if let Err(error) = claim.raise_to(serving_bytes) {
-                return refusal(&messages, &error).map(|answer| Admitted::Refused(answer.into())).ok_or(error);
+                // A view that is refused when it reopens stays closed, so only a push is given up early.
+                let is_final = error.kind() == ErrorKind::LimitExceeded
+                    || (matches!(last, Awaited::Push(..)) && claim.would_wait_in_vain(serving_bytes));
+                let answer = refusal(&messages, &error).filter(|_| is_final);
+                return answer.map(|answer| Admitted::Refused(answer.into())).ok_or(error);
             }
             if serving_bytes > memory::SMALL_BYTES {
                 self.unanswered.insert(last, claim);
@@ -114,7 +118,7 @@ fn awaited(message: &ToDirectory) -> Option<Awaited> {
 
 /// The answer to a message that is too large for the server, if it can have one of its own.
 fn refusal(messages: &[ToDirectory], error: &Error) -> Option<ToClient> {
-    let ([message], ErrorKind::LimitExceeded) = (messages, error.kind()) else { return None };
+    let [message] = messages else { return None };
     let error = match message {
         // Only the store knows what became of an earlier copy.
         ToDirectory::View(_, FromView::Push(push)) if push.resent.is_some() || push.key.is_some() => Error::new(

@@ -40,7 +40,8 @@ impl View {
             self.replica.withdrawn = Stripes::ALL;
         }
         // A relay's capacity counts items, and its clients choose how large those are.
-        let must_shrink = self.config.lends && memory::is_crowded();
+        let must_shrink =
+            self.config.lends && memory::is_crowded() && (memory::is_short() || residents.starts_shrinking(link.now));
         let most = if must_shrink { (residents.len() / 4 * 3).max(1) } else { usize::MAX };
         let excess = residents.len().saturating_sub(residents.capacity.min(most));
         let oldest =

@@ -1,8 +1,9 @@
 //! What a bounded view has in hand, in order of last use.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
 
-use flecc_protocol::{Address, PropertySet};
+use flecc_protocol::{Address, PropertySet, Time};
 
 /// Items that are present, and single items that are known to be absent, count toward the capacity.
 #[derive(Clone, Debug, Default, Hash)]
@@ -15,10 +16,14 @@ pub(super) struct Residents {
     gaps: VecDeque<PropertySet>,
     /// How many have come in since readers were last made to report their reads.
     unsampled: usize,
+    next_shrink: Time,
 }
 
 /// Readers report again whenever this part of the capacity has come in.
 const SAMPLES_PER_TURNOVER: usize = 8;
+
+/// Other things may be what fills the memory, and then shrinking at each step would only empty the cache.
+const SHRINK_INTERVAL: Duration = Duration::from_secs(1);
 
 impl Residents {
     pub fn new(capacity: usize) -> Self {
@@ -27,6 +32,15 @@ impl Residents {
 
     pub fn len(&self) -> usize {
         self.uses.len()
+    }
+
+    /// Whether it is time to give up some items for the sake of memory. If so, the next time is later.
+    pub fn starts_shrinking(&mut self, now: Time) -> bool {
+        let is_due = now >= self.next_shrink;
+        if is_due {
+            self.next_shrink = now + SHRINK_INTERVAL;
+        }
+        is_due
     }
 
     pub fn has(&self, address: &Address) -> bool {

@@ -32,7 +32,7 @@ pub(super) struct Client {
     /// Its requests that have no answer yet.
     pub waiting: usize,
     /// The generation of its latest connection.
-    generation: u64,
+    pub generation: u64,
     /// Whether it has said more than hello there, and so has had its welcome. A hello alone shows
     /// nothing: a node may have held it up, or the client may send it again through another.
     pub has_spoken: bool,

@@ -22,6 +22,10 @@ pub(super) struct Reading {
 impl DirectoryManager {
     pub(super) fn view_message(&mut self, origin: Origin, message: FromView) {
         match message {
+            // A client takes a refusal to reopen a view as final, but it does connect again.
+            FromView::Open { .. } if self.is_reopening(origin) && memory::is_full() => {
+                self.cut_off(origin.view.client, memory::shortage());
+            }
             FromView::Open { request, registration } => {
                 let reply = match self.open_view(origin, registration) {
                     Ok(()) => ToView::Opened { request },
@@ -54,6 +58,13 @@ impl DirectoryManager {
         }
     }
 
+    /// Whether a client that has connected again is bringing back a view which the directory no longer has.
+    fn is_reopening(&self, origin: Origin) -> bool {
+        let client = self.clients.get(&origin.view.client);
+        client.is_some_and(|client| matches!(client.link, Link::Resuming(_)) && client.generation > 1)
+            && self.views.name(origin.view).is_none()
+    }
+
     fn open_view(&mut self, origin: Origin, mut registration: Registration) -> Result<()> {
         if registration.standing == Standing::Relay {
             registration.properties = self.schema.everything();
@@ -75,7 +86,7 @@ impl DirectoryManager {
                 let message = format!("the component has {} views, which is the limit", limits.views);
                 return Err(Error::new(ErrorKind::Overloaded, message));
             }
-            None if standing != Standing::Internal => memory::check_room_to_keep()?,
+            None if standing != Standing::Internal && !self.is_reopening(origin) => memory::check_room_to_keep()?,
             _ => {}
         }
         self.views.register(origin.view, origin.connection, registration);

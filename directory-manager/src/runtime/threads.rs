@@ -48,10 +48,11 @@ pub(super) struct StoreThread {
 
 impl StoreThread {
     pub fn start(is_hosted: bool) -> Result<Self> {
-        let stack_bytes = meter::STACK_BYTES + if is_hosted { HOOK_STACK_BYTES } else { 0 };
+        let stack_bytes = meter::stack_bytes() + if is_hosted { HOOK_STACK_BYTES } else { 0 };
         let (stack, (body, given)) = (Stack::new(stack_bytes)?, mpsc::channel::<Box<dyn FnOnce() + Send>>());
         let thread = spawn(named("store").stack_size(stack_bytes), move || {
             let _stack = stack;
+            meter::use_whole_stack();
             if let Ok(body) = given.recv() {
                 body();
             }

@@ -8,7 +8,7 @@
 //! | --- | --- |
 //! | 50% | more items in caches |
 //! | 70% | new views and components, which keep their memory, and waiting long for a peer |
-//! | 80% | large requests and answers |
+//! | 80% | large requests and answers, and clients that come back with their views |
 //! | 90% | small ones too, unless they give something back |
 
 #[allow(unsafe_code, reason = "this is the boundary to the system's allocator")]
@@ -90,9 +90,19 @@ pub fn is_exhausted() -> bool {
     in_use() > limit()
 }
 
-/// The largest claim that would be granted now.
-pub fn room() -> usize {
-    share(LARGE_PERCENT).saturating_sub(in_use().saturating_add(CLAIMED.load(Relaxed)))
+/// Whether so much is in use that only small requests are served.
+pub fn is_full() -> bool {
+    in_use() > share(LARGE_PERCENT)
+}
+
+/// Whether the kernel limits address space, so that even the untouched part of a stack counts.
+pub(crate) fn limits_addresses() -> bool {
+    *LIMITS_ADDRESSES
+}
+
+/// The most that one piece of work can count on, since the store keeps a part of the limit for itself.
+pub fn most_for_one() -> usize {
+    share(KEPT_PERCENT)
 }
 
 /// Whether a claim would be granted now. This is for memory that is taken at once.
@@ -115,6 +125,12 @@ pub fn shortage() -> Error {
     Error::new(ErrorKind::Overloaded, message)
 }
 
+/// The error for work that will never fit.
+pub fn too_much(bytes: usize) -> Error {
+    let message = format!("this needs about {bytes} bytes of memory, too much for max_memory, which is {}", limit());
+    Error::new(ErrorKind::LimitExceeded, message)
+}
+
 /// Memory that is set aside until this is dropped.
 #[derive(Debug, Default)]
 #[must_use]
@@ -125,6 +141,12 @@ impl Claim {
     pub fn new(bytes: usize) -> Result<Self> {
         let mut claim = Self::default();
         claim.raise_to(bytes.max(1)).map(|()| claim)
+    }
+
+    /// Whether waiting is unlikely to make room for a claim of `bytes` that was just refused: no other work
+    /// has a claim to give back, and the size is at fault. A smaller one fails only while memory [is short](is_short).
+    pub fn would_wait_in_vain(&self, bytes: usize) -> bool {
+        CLAIMED.load(Relaxed) == self.0 && bytes > share(LARGE_PERCENT - KEPT_PERCENT)
     }
 
     /// Makes the claim larger by this much.
@@ -139,10 +161,7 @@ impl Claim {
         }
         let most = share(if bytes > SMALL_BYTES { LARGE_PERCENT } else { SMALL_PERCENT });
         if bytes > most {
-            let limit = limit();
-            let message =
-                format!("this needs about {bytes} bytes of memory, too much for max_memory, which is {limit}");
-            return Err(Error::new(ErrorKind::LimitExceeded, message));
+            return Err(too_much(bytes));
         }
         let (more, room) = (bytes - self.0, most.saturating_sub(in_use()));
         // The kernel also counts what the allocator has kept, and the rest of a host process such as a JVM.

@@ -6,11 +6,12 @@
 //!
 //! Rhai copies and drops values recursively, and each step can nest them one level deeper. A run
 //! therefore starts on the caller's stack, and if it could outgrow that, starts again on a thread
-//! with a large one. Scripts change nothing until they have ended, so that is safe.
+//! with a large one. Scripts change nothing until they have ended, so that is safe. A store's thread
+//! has a large stack from the start, unless the process's address space is limited.
 
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
-use std::sync::Mutex;
+use std::sync::{Mutex, PoisonError};
 use std::thread;
 use std::time::Duration;
 
@@ -51,12 +52,20 @@ const MOST_LEVELS: u64 = 1 << 20;
 /// The deepest JSON that any settings allow.
 const JSON_LEVELS: usize = 1024;
 
-/// The stack that a thread needs to [`run`] merge scripts and operations.
-pub const STACK_BYTES: usize = (1 << 20) + (SHALLOW.levels as usize + JSON_LEVELS) * STACK_PER_LEVEL;
+/// The room on a store's thread where untouched stack costs nothing. It is enough for the default limit on steps.
+const AMPLE: Room = Room { levels: 100_000, call_bytes: DEEP_CALL_BYTES / 2 };
 
-/// How often a run that finds memory short tries again, and how long it waits each time.
-const RETRIES: usize = 10;
+/// How long a run that finds memory short keeps trying, and how long it waits between tries.
+const RETRY_TIME: Duration = Duration::from_millis(200);
 const RETRY_PAUSE: Duration = Duration::from_millis(20);
+
+/// After those tries have failed, no run waits for this long. Reads queue behind a run that does.
+const NO_RETRY_TIME: Duration = Duration::from_secs(1);
+
+/// While a run holds little its steps are quick, and the clock is read only after this many. The kernel's
+/// gauge needs it sooner, since it sees growth only when the clock says that a sample is due.
+const STEPS_PER_CLOCK_READ: u64 = 64;
+const STEPS_PER_CLOCK_READ_FOR_KERNEL: u64 = 8;
 
 /// How often the kernel is asked, where no allocator counts.
 const SAMPLE_INTERVAL: Duration = Duration::from_millis(1);
@@ -64,12 +73,28 @@ const SAMPLE_INTERVAL: Duration = Duration::from_millis(1);
 thread_local! {
     static METER: RefCell<Option<Meter>> = const { RefCell::new(None) };
     static WORK: Cell<u64> = const { Cell::new(0) };
+    static OWN_ROOM: Cell<Room> = const { Cell::new(SHALLOW) };
 }
 
 #[derive(Clone, Copy)]
 struct Room {
     levels: u64,
     call_bytes: usize,
+}
+
+fn store_room() -> Room {
+    if memory::limits_addresses() { SHALLOW } else { AMPLE }
+}
+
+/// The stack for a thread that will [`run`] merge scripts and operations.
+pub fn stack_bytes() -> usize {
+    let Room { levels, call_bytes } = store_room();
+    (2 * call_bytes).max(1 << 20) + (levels as usize + JSON_LEVELS) * STACK_PER_LEVEL
+}
+
+/// Says that this thread has [`stack_bytes`] of stack for its runs.
+pub fn use_whole_stack() {
+    OWN_ROOM.set(store_room());
 }
 
 enum Stop {
@@ -91,19 +116,26 @@ impl Gauge {
         memory::thread_balance().map_or_else(kernel, Self::Allocator)
     }
 
-    fn held_bytes(&mut self, now: Time) -> usize {
+    fn is_exact(&self) -> bool {
+        matches!(self, Self::Allocator(_))
+    }
+
+    fn held_bytes(&self) -> usize {
         match self {
             Self::Allocator(first) => {
                 memory::thread_balance().unwrap_or(0).wrapping_sub(*first).try_into().unwrap_or(0)
             }
-            Self::Kernel { next_sample, first, growth } => {
-                if now >= *next_sample {
-                    let resident = memory::resident_bytes().unwrap_or(0);
-                    *growth = resident.saturating_sub(*first.get_or_insert(resident));
-                    *next_sample = now + SAMPLE_INTERVAL;
-                }
-                *growth
-            }
+            Self::Kernel { growth, .. } => *growth,
+        }
+    }
+
+    fn sample(&mut self, now: Time) {
+        if let Self::Kernel { next_sample, first, growth } = self
+            && now >= *next_sample
+        {
+            let resident = memory::resident_bytes().unwrap_or(0);
+            *growth = resident.saturating_sub(*first.get_or_insert(resident));
+            *next_sample = now + SAMPLE_INTERVAL;
         }
     }
 }
@@ -153,20 +185,33 @@ impl Meter {
     /// Whether the run may go on, and allocate `more_bytes`.
     fn check(&mut self, more_bytes: usize) -> Result<(), Stop> {
         let stop = |what: String| Err(Stop::Failed(failure(format!("was stopped {what}"))));
-        let now = Time::now();
-        let held_bytes = self.gauge.held_bytes(now);
-        let bytes = held_bytes.saturating_add(more_bytes);
         if self.steps > self.most_steps {
             return stop(format!("at the limit of {} operations", self.most_steps));
         }
-        if now > self.deadline {
-            return stop(format!("after {:?}", self.time_allowed()));
+        let interval = if self.gauge.is_exact() { STEPS_PER_CLOCK_READ } else { STEPS_PER_CLOCK_READ_FOR_KERNEL };
+        let mut held_bytes = self.gauge.held_bytes();
+        // Steps stand still while a script's input is built, which calls this with the bytes that it adds.
+        if more_bytes > 0 || held_bytes > UNCLAIMED_BYTES || self.steps.is_multiple_of(interval) {
+            let now = Time::now();
+            if now > self.deadline {
+                return stop(format!("after {:?}", self.time_allowed()));
+            }
+            self.gauge.sample(now);
+            held_bytes = self.gauge.held_bytes();
+        }
+        let bytes = held_bytes.saturating_add(more_bytes);
+        if bytes > self.most_bytes && more_bytes <= self.most_bytes && !self.gauge.is_exact() {
+            // Other threads may have caused the growth, so the script is not blamed for it.
+            let message = format!(
+                "was stopped: the process grew while it ran, past the limit of {} bytes of memory for one script",
+                self.most_bytes
+            );
+            return Err(Stop::Failed(Error::new(ErrorKind::Overloaded, message)));
         }
         if bytes > self.most_bytes {
             return stop(format!("at the limit of {} bytes of memory for one script", self.most_bytes));
         }
-        let is_flat =
-            matches!(self.gauge, Gauge::Allocator(_)) && (held_bytes / HEAP_PER_LEVEL) as u64 <= self.room.levels;
+        let is_flat = self.gauge.is_exact() && (held_bytes / HEAP_PER_LEVEL) as u64 <= self.room.levels;
         if (self.steps > self.room.levels && !is_flat)
             || self.stack_start.abs_diff(stack_position()) > self.room.call_bytes
         {
@@ -268,7 +313,7 @@ pub fn evaluate(engine: &Engine, program: &AST, scope: &mut Scope<'_>) -> Result
 /// Runs `work`, which makes a script's variables, [evaluates](evaluate) it and turns its values into
 /// something else. No value of Rhai's may outlive it. It may be cut short and called again.
 pub fn run<T: Send>(limits: &Limits, work: impl Fn() -> Result<T> + Sync) -> Result<T> {
-    let attempt = || match attempt_here(limits, SHALLOW, &work) {
+    let attempt = || match attempt_here(limits, OWN_ROOM.get(), &work) {
         (_, true) => attempt_on_own_thread(limits, &work),
         (result, false) => result,
     };
@@ -276,14 +321,18 @@ pub fn run<T: Send>(limits: &Limits, work: impl Fn() -> Result<T> + Sync) -> Res
     let mut result = attempt();
     if is_short(&result) {
         // Runs that were refused together take turns, so that they do not refuse each other again.
-        static TURN: Mutex<()> = Mutex::new(());
-        let _turn = TURN.lock();
-        for _ in 0..RETRIES {
+        static NO_RETRY_UNTIL: Mutex<Time> = Mutex::new(Time::ZERO);
+        let mut no_retry_until = NO_RETRY_UNTIL.lock().unwrap_or_else(PoisonError::into_inner);
+        let start = Time::now();
+        while start >= *no_retry_until {
             result = attempt();
             if !is_short(&result) {
                 break;
             }
             thread::sleep(RETRY_PAUSE);
+            if Time::now() - start >= RETRY_TIME {
+                *no_retry_until = Time::now() + NO_RETRY_TIME;
+            }
         }
     }
     result
@@ -329,4 +378,40 @@ pub fn take_work() -> u64 {
 
 fn add_work(steps: u64) {
     WORK.set(WORK.get().saturating_add(steps));
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::AtomicUsize;
+    use std::sync::atomic::Ordering::Relaxed;
+
+    use super::*;
+
+    #[test]
+    fn runs_stop_waiting_for_memory_once_one_has_waited_in_vain() {
+        let tries_of_a_run = || {
+            let tries = AtomicUsize::new(0);
+            let refused = || -> Result<()> {
+                tries.fetch_add(1, Relaxed);
+                Err(memory::shortage())
+            };
+            assert_eq!(run(&Limits::default(), refused).unwrap_err().kind(), ErrorKind::Overloaded);
+            tries.into_inner()
+        };
+        assert!(tries_of_a_run() > 1);
+        assert!((0..10).any(|_| tries_of_a_run() == 1));
+    }
+
+    #[test]
+    fn growth_of_the_whole_process_is_not_blamed_on_the_script() {
+        let kind = |growth, more_bytes| {
+            let gauge = Gauge::Kernel { next_sample: Time::NEVER, first: Some(0), growth };
+            match (Meter { gauge, ..Meter::new(&Limits::default(), SHALLOW) }).check(more_bytes) {
+                Err(Stop::Failed(error)) => Some(error.kind()),
+                _ => None,
+            }
+        };
+        assert_eq!(kind(usize::MAX / 2, 0), Some(ErrorKind::Overloaded));
+        assert_eq!(kind(0, usize::MAX / 2), Some(ErrorKind::Script));
+    }
 }

@@ -19,14 +19,20 @@ struct Peer {
 
 impl Peer {
     fn connect(site: &Capped) -> Self {
+        let mut peer = Self::greet(site, 1);
+        peer.send(&to_bytes(&ToDirectory::Resume));
+        peer
+    }
+
+    /// `generation` counts the client's connections.
+    fn greet(site: &Capped, generation: u64) -> Self {
         let url = format!("ws://{}/v1/native", site.served.address);
         let socket = tungstenite::client(url, site.http.socket()).unwrap().0;
         let mut peer = Self { socket, inbox: Inbox::new(usize::MAX) };
         // `Hello`, with no more fields than every version has.
         let id = peer.socket.get_ref().local_addr().unwrap().port();
-        let hello = (PROTOCOL_VERSION, "shop", ClientId(u128::from(id).to_be_bytes()), 1);
+        let hello = (PROTOCOL_VERSION, "shop", ClientId(u128::from(id).to_be_bytes()), generation);
         peer.send(&to_bytes(&(0, hello)));
-        peer.send(&to_bytes(&ToDirectory::Resume));
         assert!(matches!(peer.next(), ToClient::Welcome { .. }));
         peer
     }
@@ -124,19 +130,49 @@ fn unfinished_messages_do_not_add_up() {
 }
 
 #[test]
-fn a_short_request_for_more_data_than_fits_is_refused() {
+fn a_load_is_served_whole_if_it_fits_and_refused_for_good_if_it_never_will() {
     let site = Capped::start(ONE_GIB, &format!("{PATIENT}max_memory = 268435456"));
     let (mut peer, all) = (Peer::connect(&site), PropertySet::of("stock", ..));
     peer.open(all.clone()).unwrap();
-    let value = Value::encode(&"x".repeat((4 << 20) - 2)).ok();
-    for sequence in 1..=14 {
+    let value = Value::encode(&"x".repeat(3 << 20)).ok();
+    for sequence in 1..=34 {
         let changes = vec![Change::new(Address::new("stock", sequence as i64), None, value.clone())];
         peer.ask(FromView::Push(Push { sequence, changes, ..Push::default() })).unwrap();
     }
-    let mut pull = |scope: PropertySet| {
-        let fetch = Fetch { missing: scope.clone(), scope, ..Fetch::default() };
-        peer.ask(FromView::Pull { request: 2, fetch, gather: false })
+    let mut pull = |scope: PropertySet, limit| {
+        let fetch = Fetch { missing: scope.clone(), scope, limit, ..Fetch::default() };
+        let ToView::Pulled { delta, .. } = peer.ask(FromView::Pull { request: 2, fetch, gather: false })? else {
+            panic!("the answer is not a pull's")
+        };
+        Ok::<_, Error>(Vec::from_iter(delta.items.into_iter().map(|item| item.address)))
     };
-    assert_names(&pull(all).map(drop).unwrap_err(), ErrorKind::Overloaded, "max_memory");
-    pull(PropertySet::item("stock", 1)).unwrap();
+    let first = |count: i64| Vec::from_iter((1..=count).map(|key| Address::new("stock", key)));
+    assert_names(&pull(all.clone(), None).unwrap_err(), ErrorKind::LimitExceeded, "max_memory");
+    assert_eq!(pull(PropertySet::of("stock", 1..=20), None).unwrap(), first(20));
+    assert_eq!(pull(all.clone(), Some(FetchLimit { items: 4, bytes: usize::MAX })).unwrap(), first(4));
+    assert_eq!(pull(all, Some(FetchLimit { items: 100, bytes: 16 << 20 })).unwrap(), first(5));
+}
+
+#[test]
+fn a_push_that_fits_the_limit_but_not_what_is_left_gets_an_answer() {
+    let site = Capped::start(ONE_GIB, &format!("{PATIENT}max_memory = 268435456"));
+    let mut peer = Peer::connect(&site);
+    peer.open(PropertySet::of("stock", ..)).unwrap();
+    let value = Value::encode(&"x".repeat(3 << 20)).ok();
+    let change = |key: i64| Change::new(Address::new("stock", key), None, value.clone());
+    let push = |sequence, count| Push { sequence, changes: (0..count).map(change).collect(), ..Push::default() };
+    assert_names(&peer.ask(FromView::Push(push(1, 13))).unwrap_err(), ErrorKind::Overloaded, "max_memory");
+    peer.ask(FromView::Push(push(2, 1))).unwrap();
+}
+
+#[test]
+fn a_client_that_comes_back_keeps_its_view_while_new_ones_are_refused() {
+    let site = Capped::start(ONE_GIB, &format!("{PATIENT}max_memory = 268435456"));
+    // The stack of each component's thread counts as memory in use.
+    let declare =
+        |index| site.http.send(&format!("PUT /v1/components/c{index}"), r#"{"properties": {"p": {"key": "integer"}}}"#);
+    assert_refused(&(0..).map(declare).find(|reply| reply.status != 201).unwrap(), "429 overloaded", "max_memory");
+    let open = |generation| Peer::greet(&site, generation).open(PropertySet::of("stock", ..));
+    assert_names(&open(1).unwrap_err(), ErrorKind::Overloaded, "max_memory");
+    open(2).unwrap();
 }

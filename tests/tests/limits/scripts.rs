@@ -101,17 +101,22 @@ fn json_that_is_large_in_rhai_counts_against_the_limit() {
 
 #[test]
 fn values_that_nest_as_deep_as_the_steps_allow_do_not_overflow_the_stack() {
-    let site = start();
+    nest_deeply(&start());
+    // Without a limit on address space, they run on the store's own thread.
+    nest_deeply(&Capped::start("true", "[limits]\nscript_operations = 1_500_000"));
+}
+
+fn nest_deeply(site: &Capped) {
     let wrap = |rounds, open: &str, close: &str| {
         let (open, close) = (open.repeat(10), close.repeat(10));
         format!("let a = 0; for i in 0..{rounds} {{ a = {open}a{close} }} let b = a;")
     };
     let moved = r#"let a = [0]; let f = Fn("f"); for i in 0..4000 { a.push(f.curry(a.pop())) } let b = a; 1"#;
     for effect in [wrap(80, "#{a: ", "}") + "1", wrap(120, "[", "]") + "1", moved.into()] {
-        assert_eq!(call(&site, &effect, "0").json()["result"], 1, "{effect}");
+        assert_eq!(call(site, &effect, "0").json()["result"], 1, "{effect}");
     }
     for ending in ["a == b", "a.to_string()", "a"] {
-        let reply = call(&site, &(wrap(60, "[", "]") + ending), "0");
+        let reply = call(site, &(wrap(60, "[", "]") + ending), "0");
         assert!(matches!(reply.status, 200 | 409 | 413), "{reply:?}");
     }
     site.assert_serves();

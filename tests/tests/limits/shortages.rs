@@ -89,16 +89,21 @@ fn the_server_accepts_again_once_there_are_files() {
 /// Root is exempt from the limit on threads, so the kernel is made to refuse their stacks.
 #[test]
 fn a_thread_that_cannot_start_is_an_error_that_passes() {
-    let site = Capped::start("true", "");
-    let long = serde_json::json!({"long": {"effect": "let a = []; a.pad(5000, 0); for i in 0..1000 { a[i] = i } 1"}});
+    let site = Capped::start("true", "[limits]\nscript_operations = 1_500_000");
+    // Only a script that holds much and runs past the default limit on steps needs a thread of its own.
+    let long = serde_json::json!({"long": {"effect": "let a = []; a.pad(args, 0); for i in 0..args / 2 { i } 1"}});
     assert_eq!(site.declare(long).status, 200);
-    let call = || site.http.send(&format!("POST {SHOP}/operations/long"), r#"{"scope": {"stock": {"values": [1]}}}"#);
+    let call = |size: usize| {
+        let body = serde_json::json!({"scope": {"stock": {"values": [1]}}, "arguments": size});
+        site.http.send(&format!("POST {SHOP}/operations/long"), &body.to_string())
+    };
     let client = Client::connect(&site.served.url).unwrap();
     let define = || client.define("other", flecc::ComponentSpec::new().property("p", flecc::KeyType::Integer));
     assert_eq!(site.put(1, "5").status, 200);
 
-    set_soft_limit(&site, Resource::Data, Some(site.status_bytes("VmData:") + (1800 << 10)));
-    assert_refused(&call(), "429 overloaded", "cannot start a thread");
+    set_soft_limit(&site, Resource::Data, Some(site.status_bytes("VmData:") + (32 << 20)));
+    assert_eq!(call(10_000).status, 200);
+    assert_refused(&call(250_000), "429 overloaded", "cannot start a thread");
     // A thread that has ended leaves its stack for the next, so only some of these fail.
     let errors = Vec::from_iter((0..8).filter_map(|index| {
         client.define(&format!("c{index}"), flecc::ComponentSpec::new().property("p", flecc::KeyType::Integer)).err()
@@ -109,7 +114,7 @@ fn a_thread_that_cannot_start_is_an_error_that_passes() {
     );
 
     set_soft_limit(&site, Resource::Data, None);
-    assert_eq!(call().status, 200);
+    assert_eq!(call(250_000).status, 200);
     define().unwrap();
     site.assert_serves();
 }

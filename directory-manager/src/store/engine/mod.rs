@@ -39,8 +39,13 @@ pub struct Sizes {
 
 impl Default for Sizes {
     fn default() -> Self {
-        Self { segment_bytes: 1 << 20, checkpoint_bytes: 32 << 20 }
+        Self { segment_bytes: 1 << 20, checkpoint_bytes: part_of_memory(32) }
     }
+}
+
+/// The size of a buffer that stays full when the server is idle, and so must leave most of the memory free.
+fn part_of_memory(divisor: usize) -> u64 {
+    (flecc_protocol::memory::limit() / divisor).clamp(1 << 20, 32 << 20) as u64
 }
 
 /// What a write is for. Each kind leaves some of the log's room to those before it in this list, so

@@ -20,9 +20,8 @@ use parking_lot::Mutex;
 use self::manifest::{CURRENT, TABLES};
 pub use self::reader::Reader;
 use super::files::{self, Damage, cannot};
+use super::part_of_memory;
 use super::rows::Rows;
-
-const CACHE_BYTES: u64 = 32 << 20;
 
 /// How many tables stay open for reads.
 const OPEN_TABLES: usize = 48;
@@ -52,7 +51,7 @@ impl Tree {
         let seqno = SequenceNumberCounter::default();
         let filters = [BloomConstructionPolicy::FalsePositiveRate(0.0001), BloomConstructionPolicy::BitsPerKey(10.0)];
         let config = Config::new(folder, seqno.clone(), SequenceNumberCounter::default())
-            .use_cache(Arc::new(Cache::with_capacity_bytes(CACHE_BYTES)))
+            .use_cache(Arc::new(Cache::with_capacity_bytes(part_of_memory(16))))
             .use_descriptor_table(Some(Arc::new(DescriptorTable::new(OPEN_TABLES))))
             .filter_policy(FilterPolicy::new(filters.map(FilterPolicyEntry::Bloom)))
             .data_block_compression_policy(CompressionPolicy::new([Plain, Plain, Lz4]));

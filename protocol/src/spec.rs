@@ -105,7 +105,7 @@ impl ComponentSpec {
     /// change the declaration. It is below 2<sup>53</sup>, and 0 is the same as having none.
     ///
     /// A declaration with a higher revision replaces the one in force. One with a lower revision, or with none,
-    /// changes nothing. One with the same revision may add to it, and fails with [`Conflict`](ErrorKind::Conflict) if
+    /// changes nothing. One with the same revision may add to it, and fails with [`Rejected`](ErrorKind::Rejected) if
     /// it would change or weaken a part of it.
     #[must_use]
     pub fn revision(mut self, number: u64) -> Self {

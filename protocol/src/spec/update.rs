@@ -86,7 +86,7 @@ impl ComponentSpec {
     #[doc(hidden)]
     pub fn needs_higher_revision(&self, change: &str) -> Error {
         let number = self.revision_number().unwrap_or(0);
-        Error::new(ErrorKind::Conflict, format!("revision {number} is in force, and {change} needs a higher revision"))
+        Error::new(ErrorKind::Rejected, format!("revision {number} is in force, and {change} needs a higher revision"))
     }
 
     /// Whether `current` has more properties, and all that this declares. Without revisions, nothing else shows which

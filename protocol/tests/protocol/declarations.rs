@@ -96,7 +96,7 @@ fn an_application_may_add_to_its_revision_but_not_alter_it() {
     }
     for (current, altered, part) in alterations() {
         let error = altered.revision(1).update(&current.revision(1), Application).unwrap_err();
-        assert!(error.kind() == ErrorKind::Conflict && error.to_string().contains(part), "{error}");
+        assert!(error.kind() == ErrorKind::Rejected && error.to_string().contains(part), "{error}");
     }
 }
 

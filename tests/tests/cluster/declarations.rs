@@ -89,7 +89,7 @@ fn an_older_define_changes_nothing_directly_or_through_a_relay(kind: StoreKind) 
             assert_eq!(revision_at_work(&client, "shop"), newest);
         }
         let error = client.define("shop", shop(9).revision(newest)).unwrap_err();
-        assert!(error.kind() == ErrorKind::Conflict && error.to_string().contains("higher revision"), "{error}");
+        assert!(error.kind() == ErrorKind::Rejected && error.to_string().contains("higher revision"), "{error}");
 
         let put = |declaration: Value| entry.http().send(&format!("PUT {SHOP}"), &declaration.to_string());
         for revision in [newest + 1, newest, 0] {
@@ -98,7 +98,7 @@ fn an_older_define_changes_nothing_directly_or_through_a_relay(kind: StoreKind) 
         }
         let mut partial = shop_json(newest + 1);
         partial["operations"] = json!({});
-        assert_eq!(put(partial).problem(), "409 conflict");
+        assert_eq!(put(partial).problem(), "409 rejected");
         assert_eq!(root.http().get(SHOP).json(), shop_json(newest + 1));
     }
 }

@@ -17,6 +17,9 @@ use crate::store::engine::tree::blocks::{self, Gap, Scanned};
 use crate::store::engine::tree::manifest::{self, TreeFiles};
 use crate::store::engine::{self, Builder, CHECKPOINT_KEYS, LOG, Maintenance, Rows, Sizes, TREE};
 
+const LOST_WITH_THE_LOG: &str = "What was in the damaged part of the log is undone: an item may be missing, out of date \
+                                 or no longer deleted, and a declaration or a whole new component may be gone.";
+
 /// What [`salvage`] has saved, and what it has not.
 #[derive(Debug, Default)]
 pub struct Salvaged {
@@ -155,10 +158,10 @@ impl Copier {
 
     fn finish(mut self) -> Result<Salvaged> {
         for (component, Progress { version, .. }) in self.versions.iter().filter(|(_, own)| own.is_past_hole) {
-            self.report.losses.push(format!("{component:?} has lost any commits after version {version}."));
+            self.report.losses.push(format!("{component:?} may have lost commits after version {version}."));
         }
         if self.is_past_hole {
-            self.report.losses.push("Any declaration that was in the damaged part of the log is lost.".into());
+            self.report.losses.push(LOST_WITH_THE_LOG.into());
         }
         self.builder.finish().map(|()| self.report)
     }

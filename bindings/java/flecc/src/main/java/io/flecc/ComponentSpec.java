@@ -112,7 +112,7 @@ public final class ComponentSpec {
      * change the declaration.
      *
      * <p>A declaration with a higher revision replaces the one in force. One with a lower revision, or with none,
-     * changes nothing. One with the same revision may add to it, and fails with {@link ErrorKind#CONFLICT} if it would
+     * changes nothing. One with the same revision may add to it, and fails with {@link ErrorKind#REJECTED} if it would
      * change or weaken a part of it.
      *
      * @param number below 2<sup>53</sup>; 0 is the same as having none

@@ -24,7 +24,7 @@ class RevisionTest extends Fixture {
         client.define("shop", answering(2, "2"));
         client.define("shop", answering(1, "1"));
         directory.define("shop", answering(0, "0"));
-        assertFails(ErrorKind.CONFLICT, () -> client.define("shop", answering(2, "9")));
+        assertFails(ErrorKind.REJECTED, () -> client.define("shop", answering(2, "9")));
         assertThat(answer()).isEqualTo(2);
 
         directory.define("shop", answering(3, "3"));

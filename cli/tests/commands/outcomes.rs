@@ -74,9 +74,7 @@ fn a_lost_answer_is_an_unknown_outcome() {
         let check = |command: &str, has_happened: &dyn Fn() -> bool| {
             let ran = bench.run(&format!("{command} --server {url}"));
             assert_eq!(has_happened(), !matches!(fault, Fault::Drops), "{fault:?}: {ran:?}");
-            // A status of success has said all that `define` needs to know.
-            let is_told = matches!(fault, Fault::Cuts(3)) && command.starts_with("define");
-            assert_eq!(ran.code, Some(if is_told { 0 } else { 7 }), "{command} under {fault:?}: {ran:?}");
+            assert_eq!(ran.code, Some(7), "{command} under {fault:?}: {ran:?}");
         };
         check(&format!("put shop n {index} 1"), &|| has(&format!("n {index}")));
         check("delete shop n 0", &|| !has("n 0"));

@@ -148,7 +148,8 @@ fn a_write_whose_answer_is_lost_has_an_unknown_outcome() {
     let [owner, node, _] = &cluster.nodes;
     owner.back.stall(Direction::ToClient);
     let mut request = node.http().start(&format!("PUT {FLIGHTS}/7"), "1");
-    eventually("the answer is on its way", || owner.back.is_holding(Direction::ToClient));
+    // What the proxy holds may also be the answer to another node's probe.
+    eventually("the write is committed", || owner.http().get(&format!("{FLIGHTS}/7")).json()["value"] == 1);
     owner.back.cut();
     assert_eq!(Reply::read(&mut request).problem(), "503 outcome_unknown");
     assert_eq!(owner.http().get(&format!("{FLIGHTS}/7")).json()["value"], 1);
@@ -163,8 +164,12 @@ fn an_export_that_breaks_off_does_not_end_like_a_whole_one() {
     owner.back.redirect(stand_in.local_addr().unwrap());
     let mut request =
         node.http().with("Connection", "close").start("GET /v1/admin/components/airline/export/flights", "");
-    let (mut socket, _) = stand_in.accept().unwrap();
-    assert!(socket.read(&mut [0; 4096]).unwrap() > 0);
+    // The other nodes' probes come here too.
+    let is_export = |mut socket: &std::net::TcpStream| {
+        let mut head = [0; 4096];
+        socket.read(&mut head).is_ok() && head.starts_with(b"GET /v1/admin/")
+    };
+    let mut socket = stand_in.incoming().map(Result::unwrap).find(|socket| is_export(socket)).unwrap();
     std::io::Write::write_all(&mut socket, b"HTTP/1.1 200 OK\r\ntransfer-encoding: chunked\r\n\r\n3\r\n{}\n\r\n")
         .unwrap();
     socket.shutdown(std::net::Shutdown::Write).unwrap();

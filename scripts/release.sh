@@ -24,17 +24,8 @@ unpack_release() {
 
 # release_cargo ARGUMENT...: cargo on the release.
 #
-# It starts from copies of the dependencies that the working tree has built. The two cannot share a target folder,
-# because Cargo would give their own crates the same file names and take one's for the other's.
+# It cannot share the working tree's target folder, because Cargo would give the crates of both the same file names.
 release_cargo() {
-    mkdir -p "$release/target/debug"
-    if [ -d "$current_target/debug/deps" ]; then
-        # Later calls keep the copies that are there, and with them whatever the release had to build for itself.
-        (cd "$current_target/debug" && find .fingerprint build deps -mindepth 1 -maxdepth 1 \
-            ! -name '*flecc*' ! -name '*airline*' \( -type d -o -name 'lib*' -o -name '*.d' \)) |
-            while read -r built; do [ -e "$release/target/debug/$built" ] || echo "$built"; done |
-            tar -c --format=posix -C "$current_target/debug" -T - | tar -x -C "$release/target/debug"
-    fi
     (cd "$release" && CARGO_TARGET_DIR=$release/target CARGO_INCREMENTAL=0 cargo "$@")
 }
 

@@ -23,7 +23,7 @@ need() {
 
 need_rust() {
     if ! command -v cargo >/dev/null; then
-        echo "Flecc needs Rust 1.95 or later. Install it with rustup, then run this again." >&2
+        echo "Flecc needs Rust 1.100 or later. Install it with rustup, then run this again." >&2
         return 1
     fi
     need cc build-essential
@@ -43,35 +43,30 @@ crates() {
         jq -r --arg kind "$1" '.packages[] | select((.publish == null) == ($kind == "published")) | .name'
 }
 
-# Prints the major version and the home of each JDK that can be found, oldest first.
-jdks() {
-    local home javac
+# Points JAVA_HOME at the first JDK that is new enough: the one that it names, the one on the path, or an installed one.
+find_jdk() {
+    local home javac version
     javac="$(readlink -f "$(command -v javac || echo /)")"
-    for home in "${FLECC_NEWER_JDK:-}" "${JAVA_HOME:-}" "${javac%/bin/javac}" /usr/lib/jvm/* \
-        /Library/Java/JavaVirtualMachines/*/Contents/Home; do
-        if [ -x "$home/bin/javac" ] && [ -f "$home/release" ]; then
-            echo "$(sed -n 's/^JAVA_VERSION="\([0-9]*\).*/\1/p' "$home/release") $home"
+    for home in "${JAVA_HOME:-}" "${javac%/bin/javac}" /usr/lib/jvm/* /Library/Java/JavaVirtualMachines/*/Contents/Home; do
+        [[ -x $home/bin/javac && -f $home/release ]] || continue
+        version=$(sed -n 's/^JAVA_VERSION="\([0-9]*\).*/\1/p' "$home/release")
+        if [ "$version" -ge 25 ]; then
+            export JAVA_HOME=$home
+            return 0
         fi
-    done | sort -n
+    done
+    return 1
 }
 
-# oldest_jdk_from VERSION
-oldest_jdk_from() {
-    jdks | awk -v least="$1" '$1 >= least && !found++ { sub(/^[0-9]+ /, ""); print }'
-}
-
-# Prints the home of the newest JDK, if it has virtual threads.
-newer_jdk() {
-    jdks | awk '$1 >= 21 { sub(/^[0-9]+ /, ""); home = $0 } END { print home }'
-}
-
-# Points JAVA_HOME at the oldest JDK that Flecc supports.
 need_java() {
-    [ -n "$(oldest_jdk_from 17)" ] || install_packages openjdk-17-jdk-headless || install_packages default-jdk-headless
-    need mvn maven
-    JAVA_HOME="$(oldest_jdk_from 17)"
-    export JAVA_HOME
-    jdks | grep '^17 ' >/dev/null || echo "WARNING: NO JDK 17 WAS FOUND, SO $JAVA_HOME STANDS IN FOR IT." >&2
+    if ! find_jdk && ! { install_packages openjdk-25-jdk-headless && find_jdk; }; then
+        echo "Flecc needs JDK 25 or later. Install one and name it in JAVA_HOME, then run this again." >&2
+        return 1
+    fi
+    if ! command -v mvn >/dev/null; then
+        echo "Flecc needs Maven 3.10 or later. Install it, then run this again." >&2
+        return 1
+    fi
 }
 
 # Maven on the Java binding, with the native library that `cargo test` shares.

@@ -225,7 +225,7 @@ fn differ_in_a_field(a: &str, b: &str) -> Option<()> {
     let common = a.bytes().zip(b.bytes()).take_while(|(a, b)| a == b).count();
     let mut marks = [None, None];
     for (index, byte, depth) in punctuation(a).take_while(|(index, ..)| *index < common) {
-        marks = [marks[1], Some((index, byte)).filter(|_| depth == 1)];
+        marks = [marks[1], (depth == 1).then_some((index, byte))];
     }
     let [Some((before, _)), Some((colon, b':'))] = marks else { return None };
     let name = a[before + 1..colon].trim();

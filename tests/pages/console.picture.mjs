@@ -11,7 +11,7 @@ test("the console of a busy airline", async (t) => {
   const site = await Site.serve(t);
   const { prague, milan, rome, kiosk } = await openForBusiness(site);
   const page = await openPage(t, site.url, { viewport: { width: 1200, height: 900 } });
-  for (const start = Date.now(); Date.now() < start + LOAD_MS; ) {
+  for (const start = Date.now(); Date.now() < start + LOAD_MS;) {
     for (const agent of [prague, milan]) await (await agent.section("write", flights(55)))(change(55));
     await rome.pull();
     if (Math.random() < 0.03) await kiosk.push(change(44), 409);

@@ -14,7 +14,7 @@
   <description>A CacheManager whose caches stay coherent among an application's instances</description>
 
   <properties>
-    <spring-boot.version>4.2.0</spring-boot.version>
+    <spring-boot.version>4.2.1</spring-boot.version>
     <maven.compiler.parameters>true</maven.compiler.parameters>
   </properties>
 

@@ -255,7 +255,7 @@ impl Link {
             State::Idle => None,
             State::Connecting { sent } => Some(sent + CONNECT_TIMEOUT),
             State::Resuming(lease) | State::Active(lease) => Some(lease.renew_at.min(lease.silent_at())),
-            State::BackingOff { until } => Some(until).filter(|_| !self.stays_away),
+            State::BackingOff { until } => (!self.stays_away).then_some(until),
         }
     }
 

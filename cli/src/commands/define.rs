@@ -88,9 +88,9 @@ impl Define {
             let merge = merge.as_deref().map(Value::from).or_else(|| declared.get(name)?.get("merge").cloned());
             declared.insert(name.clone(), json!({ "key": key, "merge": merge.unwrap_or_else(|| "reject".into()) }));
         }
-        for link in self.link.chunks_exact(3) {
+        for [property, field, target] in self.link.as_chunks().0 {
             let mut links = declaration["links"].as_array().cloned().unwrap_or_default();
-            links.push(json!({ "property": link[0], "field": link[1], "target": link[2] }));
+            links.push(json!({ "property": property, "field": field, "target": target }));
             declaration["links"] = links.into();
         }
         if let Some(revision) = self.revision {

@@ -106,7 +106,7 @@ fn live(life: u64, judge: &Judge, tally: &mut Tally) {
         let (calls, last) = [("fdatasync", 40), ("fsync", 60), ("pwrite64", 80), ("/^rename", 20)][random.usize(..4)];
         let first = random.u32(1..last);
         let failure = format!("--inject={calls}:error=EIO:when={first}..{}", first + random.u32(..3));
-        let calls = record(&state, random.u64(..), Some(failure).filter(|_| (life / 2 + run) % 2 == 1));
+        let calls = record(&state, random.u64(..), ((life / 2 + run) % 2 == 1).then_some(failure));
         // The first part of a run has its creation, migration or recovery.
         let pick = |random: &mut Rng| {
             let end = random.choice([calls.len().min(100), calls.len(), calls.len()]).unwrap();

@@ -45,7 +45,7 @@ impl Peers {
                 .limit(Semaphore::MAX_PERMITS)
                 // A write on a connection that the owner is closing as idle would be left in doubt.
                 .conn_keep_alive(idle_timeout / 2);
-        Self(Client::builder().connector(connector).disable_timeout().disable_redirects().no_default_headers().finish())
+        Self(Client::builder().connector(connector).disable_timeout().disable_redirects().finish())
     }
 
     pub(super) fn request(&self, method: Method, url: &str, path_and_query: &str) -> ClientRequest {

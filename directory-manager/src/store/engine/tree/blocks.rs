@@ -137,7 +137,7 @@ fn decode_block(header: Header, stored: Vec<u8>) -> Option<Vec<InternalValue>> {
     }
     // Only the table's end says whether its blocks are compressed. A plain one does not pass for LZ4.
     let length = header.uncompressed_length as usize;
-    let inflated = lz4_flex::decompress(&stored, length).ok().filter(|plain| plain.len() == length);
+    let inflated = lz4_flex::block::decompress(&stored, length).ok().filter(|plain| plain.len() == length);
     let plain = inflated.or((stored.len() == length).then_some(stored))?;
     let block = DataBlock::new(Block { header, data: plain.into() });
     Some(block.iter().map(|row| row.materialize(block.as_slice())).collect())

@@ -84,7 +84,7 @@ fn batch(bytes: &[u8]) -> Option<(SeqNo, Rows, usize)> {
     for (key, value, is_removal, is_compressed, value_bytes) in stored {
         match (is_removal, is_compressed) {
             (true, _) => rows.set(key, None),
-            (false, true) => rows.set(key, Some(&lz4_flex::decompress(value, value_bytes as usize).ok()?)),
+            (false, true) => rows.set(key, Some(&lz4_flex::block::decompress(value, value_bytes as usize).ok()?)),
             (false, false) => rows.set(key, Some(value)),
         }
     }

@@ -44,7 +44,7 @@ final class Attendant {
 
     /** Waits, without a thread, until the view needs attention. Once the handle is released, that fails and ends it. */
     void watch() {
-        var unused = Calls.async(
+        var _ = Calls.async(
                 () -> Operation.ATTENTION.call(replica.view),
                 open -> Threads.withLoader(loader, () -> attend(open.flag())));
     }

@@ -53,7 +53,7 @@ final class Calls {
     /** Returns a pending reply if the thread is interrupted, whose flag stays set, or the deadline passes. */
     private static Reader waitFor(long call, Deadline deadline) {
         Thread thread = Thread.currentThread();
-        if (!thread.isInterrupted() && !Threads.isVirtual(thread)) {
+        if (!thread.isInterrupted() && !thread.isVirtual()) {
             long patience = Math.max(1, Math.min(deadline.remainingNanos(), NATIVE_WAIT_NANOS));
             Reader reply = Operation.POLL.call(call, new Writer().number(patience));
             if (!reply.isPending()) {
@@ -155,7 +155,7 @@ final class Calls {
             CompletableFuture<Boolean> signal = new CompletableFuture<>();
             Reader reply = poll(call, signal);
             if (reply.isPending()) {
-                var unused = signal.thenRunAsync(() -> pollAsync(call, future, finish), Threads::execute);
+                var _ = signal.thenRunAsync(() -> pollAsync(call, future, finish), Threads::execute);
             }
             return reply;
         });

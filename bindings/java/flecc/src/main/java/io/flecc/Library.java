@@ -64,10 +64,7 @@ final class Library {
 
     private static Path loadCopy(URL library) throws IOException {
         Path folder = folder();
-        // On JDK 17, creating fails for a link to a folder that exists.
-        if (!Files.isDirectory(folder)) {
-            Files.createDirectories(folder);
-        }
+        Files.createDirectories(folder);
         sweep(folder);
         for (int attempt = 1; ; attempt++) {
             Path copy = Files.createTempFile(

@@ -72,7 +72,7 @@ final class MapViews {
                 map.snapshot().entrySet(), entry -> test.test(entry) && map.remove(entry.getKey(), entry.getValue()));
     }
 
-    private abstract static class MapSet<K, V, E> extends AbstractSet<E> {
+    abstract static class MapSet<K, V, E> extends AbstractSet<E> {
         final CoherentMap<K, V> map;
 
         MapSet(CoherentMap<K, V> map) {

@@ -1,8 +1,5 @@
 package io.flecc;
 
-import java.lang.invoke.MethodHandle;
-import java.lang.invoke.MethodHandles;
-import java.lang.invoke.MethodType;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.Executor;
@@ -36,28 +33,7 @@ final class Threads {
             work -> daemon("flecc-worker", work),
             (task, pool) -> pool.getQueue().add(task));
 
-    /** {@code Thread.isVirtual}, which JDK 17 lacks. */
-    private static final MethodHandle IS_VIRTUAL = findIsVirtual();
-
     private Threads() {}
-
-    private static MethodHandle findIsVirtual() {
-        try {
-            return MethodHandles.publicLookup()
-                    .findVirtual(Thread.class, "isVirtual", MethodType.methodType(boolean.class));
-        } catch (ReflectiveOperationException absent) {
-            return MethodHandles.dropArguments(MethodHandles.constant(boolean.class, false), 0, Thread.class);
-        }
-    }
-
-    static boolean isVirtual(Thread thread) {
-        try {
-            return (boolean) IS_VIRTUAL.invokeExact(thread);
-        } catch (Throwable unknown) {
-            // Taking a platform thread for a virtual one only costs time.
-            return true;
-        }
-    }
 
     static Thread daemon(String name, Runnable body) {
         Thread thread = new Thread(null, body, name, 0, false);

@@ -33,7 +33,7 @@ final class ValueType {
     ValueType(Type type, Codec codec) {
         this.type = type;
         immutable = type instanceof Class<?> own && isFlat(own);
-        plain = type instanceof Class<?> own && immutable && codec == JacksonCodec.DEFAULT && !isCustomised(own);
+        plain = type instanceof Class<?> own && immutable && JacksonCodec.DEFAULT.equals(codec) && !isCustomised(own);
     }
 
     /** A scalar, or a record of scalars. */

@@ -43,6 +43,7 @@ class MapContractTest extends Fixture {
                 .createTestSuite());
     }
 
+    @SuppressWarnings("JdkObsolete") // Guava builds its suites with JUnit 3.
     private static DynamicNode nodeOf(junit.framework.Test test) {
         if (test instanceof TestSuite suite) {
             return DynamicContainer.dynamicContainer(

@@ -6,12 +6,9 @@ import java.net.InetAddress;
 import java.net.ServerSocket;
 import java.time.Duration;
 import java.util.concurrent.CountDownLatch;
-import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.api.condition.EnabledForJreRange;
-import org.junit.jupiter.api.condition.JRE;
 
 /** Timeouts, interrupts and virtual threads. */
 class WaitingTest extends Fixture {
@@ -100,12 +97,10 @@ class WaitingTest extends Fixture {
 
     /** More of them wait than the scheduler has carriers, so that pinning would stop the last one. */
     @Test
-    @EnabledForJreRange(min = JRE.JAVA_21, disabledReason = "scripts/test runs this on a newer JDK")
     void waitingVirtualThreadsPinNoCarrier() throws Exception {
         FleccMap<Long, Long> slow = slowMap();
         FleccMap<Long, Long> quick = stock(client);
-        var threads = (ExecutorService)
-                Executors.class.getMethod("newVirtualThreadPerTaskExecutor").invoke(null);
+        var threads = Executors.newVirtualThreadPerTaskExecutor();
         CountDownLatch started = new CountDownLatch(300);
         var waiters = LongStream.range(0, 300)
                 .mapToObj(key -> threads.submit(() -> {

@@ -24,7 +24,7 @@ class ReadmeTest {
               <artifactId>shop</artifactId>
               <version>1</version>
               <properties>
-                <maven.compiler.release>17</maven.compiler.release>
+                <maven.compiler.release>25</maven.compiler.release>
               </properties>
               <dependencies>FROM_THE_README</dependencies>
             </project>

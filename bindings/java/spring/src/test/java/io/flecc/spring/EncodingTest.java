@@ -190,7 +190,7 @@ class EncodingTest {
 
     @Test
     void aLocaleThatItsTagDoesNotIdentifyIsRefused() {
-        Locale illFormed = new Locale("en_US");
+        Locale illFormed = Locale.of("en_US");
         assertThatIllegalArgumentException()
                 .isThrownBy(() -> Keys.encode(illFormed))
                 .withMessageContaining("Locale.forLanguageTag");

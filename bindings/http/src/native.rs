@@ -6,16 +6,14 @@ use std::rc::{Rc, Weak};
 use std::sync::Arc;
 use std::time::Duration;
 
-use actix_web::dev::Payload;
-use actix_web::error::PayloadError;
 use actix_web::web::Bytes;
-use actix_web::{FromRequest, HttpRequest, HttpResponse, rt, web};
+use actix_web::{HttpRequest, HttpResponse, rt, web};
 use actix_ws::{Message, MessageStream, ProtocolError};
 use flecc_protocol::message::{ToClient, ToDirectory};
 use flecc_protocol::transport::{Connector, Sink};
 use flecc_protocol::wire::{FRAME_BYTES, Outbox};
-use flecc_protocol::{Error, ErrorKind, memory};
-use futures_lite::{StreamExt, stream};
+use flecc_protocol::{Error, ErrorKind};
+use futures_lite::stream;
 use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 
 use crate::admission::{Admission, Admitted};
@@ -23,9 +21,6 @@ use crate::auth::{Caller, Watch};
 use crate::forward::Entrance;
 use crate::frames::{Frames, Outgoing};
 use crate::server::Endpoint;
-
-/// Far more than is ever read at once from a peer whose frames are of the allowed length.
-const UNFRAMED_BYTES: usize = 8 << 20;
 
 /// A socket has one lease term to say hello and, once closed, to take its last frames; but never
 /// less than this.
@@ -37,8 +32,6 @@ pub(crate) async fn upgrade(
     endpoint: web::Data<Endpoint>,
     caller: Caller,
 ) -> actix_web::Result<HttpResponse> {
-    let unframed_bytes = Rc::new(Cell::new(0));
-    let payload = metered(&request, payload, unframed_bytes.clone()).await?;
     let (response, session, incoming) = actix_ws::handle(&request, payload)?;
     let (sender, replies) = unbounded_channel();
     let (outgoing, terms) = (Outgoing::default(), endpoint.directory.terms());
@@ -48,30 +41,12 @@ pub(crate) async fn upgrade(
         outbox_bytes: terms.limits.outbox_bytes,
         outgoing: outgoing.clone(),
         has_spoken: false,
-        unframed_bytes,
         _watch: endpoint.callers.watch(&request, &caller),
         endpoint,
     };
     let socket = request.conn_data::<Rc<TcpStream>>().map(Rc::downgrade).unwrap_or_default();
     rt::spawn(link.run(incoming.max_frame_size(FRAME_BYTES), replies, socket, Entrance::new(&request, &caller)));
     Ok(response.map_body(|_, encoded| Frames { encoded, session: Some(session), outgoing }).map_into_boxed_body())
-}
-
-/// actix-http buffers a frame of any declared length before it refuses it, so this fails first.
-async fn metered(
-    request: &HttpRequest,
-    payload: web::Payload,
-    count: Rc<Cell<usize>>,
-) -> actix_web::Result<web::Payload> {
-    let chunks = payload.map(move |chunk| {
-        count.set(count.get() + chunk.as_ref().map_or(0, |chunk| chunk.len()));
-        // Many connections could each keep such a frame unfinished.
-        if count.get() > 2 * FRAME_BYTES && memory::is_exhausted() {
-            return Err(PayloadError::Overflow);
-        }
-        if count.get() > UNFRAMED_BYTES { Err(PayloadError::Overflow) } else { chunk }
-    });
-    web::Payload::from_request(request, &mut Payload::Stream { payload: chunks.boxed_local() }).await
 }
 
 /// Hands replies to the connection's task, which encodes them off the component's actor. `None`
@@ -104,8 +79,6 @@ struct Link {
     outbox_bytes: usize,
     outgoing: Outgoing,
     has_spoken: bool,
-    /// What has arrived since the last whole frame.
-    unframed_bytes: Rc<Cell<usize>>,
     _watch: Option<Watch>,
     endpoint: web::Data<Endpoint>,
 }
@@ -217,9 +190,10 @@ impl Link {
 
     /// Deals with what is the WebSocket's own, and gives back a frame of Flecc's.
     fn unwrap(&self, frame: Option<Result<Message, ProtocolError>>) -> Result<Option<Bytes>, End> {
-        let overflowed = self.unframed_bytes.take() > UNFRAMED_BYTES;
         match frame {
-            Some(Err(_)) if overflowed => return Err(refusal(format!("a frame is longer than {FRAME_BYTES} bytes"))),
+            Some(Err(ProtocolError::Overflow)) => {
+                return Err(refusal(format!("a frame is longer than {FRAME_BYTES} bytes")));
+            }
             Some(Ok(Message::Binary(frame))) => return Ok(Some(frame)),
             Some(Ok(Message::Ping(payload))) => self.outgoing.change(|waiting| waiting.pong = Some(payload)),
             Some(Ok(Message::Pong(_) | Message::Nop)) => {}

@@ -118,13 +118,7 @@ fn guard(cost: Cost) -> RhaiFunc {
         unguarded.call_native_fn_raw(name, true, arguments)
     };
     // Rhai's own function refuses to change a constant.
-    RhaiFunc::Method {
-        func: Shared::new(call),
-        has_context: true,
-        is_pure: true,
-        const_compat: false,
-        is_volatile: false,
-    }
+    RhaiFunc::Method { func: Shared::new(call), has_context: true, is_pure: true, is_volatile: false }
 }
 
 /// An argument that is a string or a character, or else nothing.

@@ -1,4 +1,4 @@
-//! Stands in for the functions of Rhai that misread a comparer's answer or ignore its error, and give a wrong result.
+//! Stands in for the functions of Rhai that ignore a comparer's error and give a wrong result.
 
 use rhai::{Array, Dynamic, Engine, EvalAltResult, FnPtr, FuncRegistration, NativeCallContext};
 

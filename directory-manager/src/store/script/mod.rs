@@ -30,6 +30,7 @@ pub fn engine(limits: &Limits, resolve: fn(&str, &EvalContext<'_, '_, '_, '_, '_
     let mut engine = sandbox(limits);
     forbid_rounding(&mut engine);
     comparers::register(&mut engine);
+    #[expect(deprecated, reason = "Rhai marks it so only to say that it may change")]
     engine.on_var(move |name, _, mut context| {
         script::note_variable(name, &mut context);
         Ok(resolve(name, &context))

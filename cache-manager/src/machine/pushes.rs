@@ -34,6 +34,9 @@ pub(super) struct Pushes {
     /// The outcomes of the groups up to this one, since a caller was told that they are unknown. The next
     /// push or close reports them, unless the application has written more.
     unreported: Option<(GroupId, Tally)>,
+    /// What a caller was told when even the store could not tell how a group had ended, and the last group then.
+    /// A push repeats it, unless the application has written more: success would say that the group was committed.
+    lasting_doubt: Option<(GroupId, Error)>,
     /// The last group that each open gather waits for.
     gathers: BTreeMap<u64, GroupId>,
 }
@@ -46,6 +49,7 @@ impl Pushes {
     /// The application has taken the rejections so far. Groups that are still under way go on being counted.
     pub fn forget_unreported_failure(&mut self) {
         self.unreported.iter_mut().for_each(|(_, tally)| tally.forget_failure());
+        self.lasting_doubt = None;
     }
 }
 
@@ -82,7 +86,12 @@ impl View {
 
     pub fn push(&mut self, link: &Link, call: CallId, deadline: Time) {
         self.flush(link);
-        let tally = self.take_unreported();
+        let mut tally = self.take_unreported();
+        if let Some((through, error)) = &self.pushes.lasting_doubt
+            && *through == self.replica.backlog.last_group()
+        {
+            tally.add(&Err(error.clone()));
+        }
         self.pushes.calls.insert(call, PushCall { through: self.pushes.flushed, deadline, tally });
     }
 
@@ -143,14 +152,24 @@ impl View {
     /// Answers the callers and the gathers whose groups all have their outcome.
     pub fn finish_pushes(&mut self, link: &mut Link) {
         let backlog = &self.replica.backlog;
-        for (call, PushCall { tally, .. }) in
-            self.pushes.calls.extract_if(.., |_, call| backlog.is_settled_through(call.through))
-        {
-            link.complete(call, tally.result().map(|()| Reply::default()));
+        let finished = self.pushes.calls.extract_if(.., |_, call| backlog.is_settled_through(call.through));
+        for (call, PushCall { tally, .. }) in finished.collect::<Vec<_>>() {
+            self.answer(link, call, tally.result());
         }
+        let backlog = &self.replica.backlog;
         for (gather, _) in self.pushes.gathers.extract_if(.., |_, through| backlog.is_settled_through(*through)) {
             link.send(self.id, FromView::Gathered { gather, unanswered: 0 });
         }
+    }
+
+    /// Tells a caller how its groups have ended.
+    fn answer(&mut self, link: &mut Link, call: CallId, result: Result<()>) {
+        if let Err(error) = &result
+            && error.is_outcome_unknown()
+        {
+            self.pushes.lasting_doubt = Some((self.replica.backlog.last_group(), error.clone()));
+        }
+        link.complete(call, result.map(|()| Reply::default()));
     }
 
     pub fn outcome(&mut self, link: &mut Link, sequence: u64, outcome: Outcome) {
@@ -199,11 +218,12 @@ impl View {
         let committer = self.take_committer(&group);
         let rejection = Rejection { error: error.clone(), changes: group.changes.into_values().collect() };
         match committer {
-            Some(call) => {
-                link.failed_commits.insert(call, rejection);
-                link.complete(call, Err(error.clone()));
-            }
-            None => self.report(link, Event::Rejected(rejection)),
+            Some(call) if !error.is_outcome_unknown() => _ = link.failed_commits.insert(call, rejection),
+            // An unknown outcome does not tell its caller that the view has dropped the changes.
+            _ => self.report(link, Event::Rejected(rejection)),
+        }
+        if let Some(call) = committer {
+            self.answer(link, call, Err(error.clone()));
         }
     }
 

@@ -74,6 +74,14 @@ struct Switch {
     has_pushed: bool,
 }
 
+impl Switch {
+    /// The error for a switch that `reason` has cut short. It answers for the groups that it has pushed.
+    fn ended_by(&self, reason: &Error) -> Error {
+        let answers_for_groups = self.has_pushed || matches!(self.target, Target::Close { .. });
+        if answers_for_groups { self.tally.ended_by(reason) } else { reason.clone() }
+    }
+}
+
 /// Ends the error of a change of settings that fails after it has taken effect.
 pub(crate) const IN_FORCE: &str = "the new settings are in force all the same";
 
@@ -266,7 +274,7 @@ impl View {
         {
             match result {
                 Ok(()) => self.apply(link, plan.clone(), true),
-                Err(error) => self.end_switch(link, Err(error)),
+                Err(error) => self.end_switch(link, Err(self.switches.queue[0].ended_by(&error))),
             }
         }
     }
@@ -358,10 +366,7 @@ impl View {
             && let Some(switch) = self.switches.queue.remove(index)
         {
             let error = match reason {
-                Some(reason) if switch.has_pushed || matches!(switch.target, Target::Close { .. }) => {
-                    switch.tally.ended_by(reason)
-                }
-                Some(reason) => reason.clone(),
+                Some(reason) => switch.ended_by(reason),
                 None => self.switch_timed_out(link, &switch),
             };
             if self.phase == Phase::Open && matches!(switch.stage, Stage::Registering(_, Some(_))) {
@@ -378,6 +383,11 @@ impl View {
             (_, Stage::Loading(_)) => link.timed_out("fetching items"),
             (Target::Close { .. }, _) if switch.has_pushed || !self.replica.backlog.is_empty() => {
                 self.push_timed_out(link, switch.tally.clone())
+            }
+            // It has taken over what an earlier call left unreported.
+            (Target::Close { .. }, _) => {
+                self.leave_unreported(switch.tally.clone());
+                unchanged
             }
             _ if switch.has_pushed => {
                 self.leave_unreported(switch.tally.clone());

@@ -52,6 +52,11 @@ fn a_confined_view_works_inside_its_set_and_cannot_leave_it() {
     let flights = client.view("airline", morning()).open_map::<i64, u32>().unwrap();
     assert_eq!(flights.set_properties(PropertySet::of("flights", ..)).unwrap_err().kind(), ErrorKind::Forbidden);
     flights.insert(9, 1).unwrap();
+
+    // Leaving its items pushes their pending changes, before the new set is refused.
+    flights.set_mode(Mode::Weak).and_then(|()| flights.insert(9, 2)).unwrap();
+    let error = flights.set_properties(PropertySet::of("flights", 100..=200)).unwrap_err();
+    assert!(error.kind() == ErrorKind::Forbidden && error.is_partial(), "{error:?}");
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! A push or a close answers for several groups, and for those of an earlier call that got no answer.
 
 use flecc::{ErrorKind, Mode};
-use flecc_tests::eventually;
+use flecc_tests::{Direction, eventually};
 
 use super::*;
 
@@ -96,6 +96,46 @@ fn taking_one_rejection_does_not_hide_a_later_one_from_the_repeated_push() {
         eventually("the second rejection is in", || pending(&view) == 0);
         fails(end(&view), ErrorKind::Conflict, "has changed");
     }
+}
+
+#[test]
+fn no_push_succeeds_after_a_write_whose_outcome_the_store_cannot_tell() {
+    let kinds: [fn(&Client) -> ViewBuilder<Client>; 2] = [strong, weak];
+    for kind in kinds {
+        let (site, successor) = (bank(), bank());
+        let (proxy, client) = site.proxied();
+        let view = map(kind(&client));
+        view.insert(1, 1).and_then(|_| view.push()).unwrap();
+        proxy.stall(Direction::ToClient);
+        thread::scope(|scope| {
+            let write = scope.spawn(|| view.insert(1, 2).and_then(|_| view.push()));
+            eventually("the write is stored", || stored(&site) == [(1, 2)]);
+            // The write is sent again to a directory that has never heard of it.
+            proxy.cut();
+            proxy.redirect(successor.server.local_addr());
+            proxy.resume();
+            fails(write.join().unwrap(), ErrorKind::OutcomeUnknown, "started anew");
+        });
+        (0..2).for_each(|_| _ = fails(view.push(), ErrorKind::OutcomeUnknown, "started anew"));
+        assert!(matches!(&view.take_rejections()[..], [only] if only.error.is_outcome_unknown()));
+        view.push().unwrap();
+    }
+}
+
+#[test]
+fn a_close_that_times_out_leaves_an_earlier_rejection_to_the_next() {
+    let site = bank();
+    let (proxy, client) = site.proxied();
+    let view = doomed(&site, &client, 1);
+    proxy.cut();
+    view.with_timeout(BRIEF).push().unwrap_err();
+    proxy.resume();
+    eventually("the rejection is in", || pending(&view) == 0);
+    let own = view.clone();
+    let section = Paused::start(move |pause| own.update(2, |_| pause()));
+    fails(view.with_timeout(BRIEF).close(), ErrorKind::Timeout, "stays as it was");
+    section.finish().unwrap();
+    fails(view.close(), ErrorKind::Conflict, "has changed");
 }
 
 #[test]

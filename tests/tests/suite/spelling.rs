@@ -124,6 +124,16 @@ fn a_merge_script_that_keeps_the_current_value_keeps_its_text() {
 }
 
 #[test]
+fn a_merge_script_that_turns_a_float_into_an_integer_or_back_is_obeyed() {
+    for (script, incoming, stored) in [("incoming.round().to_int()", "5.0", "5"), ("incoming.to_float()", "5", "5.0")] {
+        let site = site(MergePolicy::Script(script.into()));
+        let maps = [(); 2].map(|()| texts(strong(&site.remote())));
+        put(&maps[0], incoming);
+        assert_all_show(&maps.each_ref(), stored);
+    }
+}
+
+#[test]
 fn an_operation_changes_what_it_writes_differently_and_nothing_that_it_only_reads() {
     let site = site(MergePolicy::Reject);
     let maps = [(); 2].map(|()| texts(strong(&site.remote())));

@@ -1,6 +1,6 @@
 //! Merge scripts.
 
-use flecc_protocol::{Error, ErrorKind, Key, Limits, Result, Value};
+use flecc_protocol::{Comparison, Error, ErrorKind, Key, Limits, Result, Value};
 use rhai::{AST, Engine, Scope};
 
 use super::Sides;
@@ -43,13 +43,13 @@ impl Script {
     }
 }
 
-/// A script sees neither the order of fields nor how a number is written. If it has chosen one side's
+/// A script sees neither the order of fields nor that `2.50` is not `2.5`. If it has chosen one side's
 /// value, that side's text is kept.
 fn as_spelt(result: Value, sides: Sides<'_>) -> Value {
     [sides.incoming, sides.current]
         .into_iter()
         .flatten()
-        .find(|side| side.same_json(&result))
+        .find(|side| Comparison::Script.same(Some(side), Some(&result)))
         .cloned()
         .unwrap_or(result)
 }

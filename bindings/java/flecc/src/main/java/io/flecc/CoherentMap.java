@@ -136,9 +136,7 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
         return write(PropertySet.item(entries.property, entries.keyOf(key)), object -> {
             Cached<V> before = entries.byKey.get(key);
             Cached<V> after = change.apply(before);
-            if (after != before) {
-                object.write(key, after);
-            }
+            object.write(key, after);
             return new Step<>(before, after);
         });
     }
@@ -181,8 +179,8 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
         return read(null, entries::keys);
     }
 
-    private Map<K, V> collect(Collection<K> keys, Function<Cached<V>, V> value) {
-        Map<K, V> values = new LinkedHashMap<>();
+    private <T> Map<K, T> collect(Collection<K> keys, Function<Cached<V>, T> value) {
+        Map<K, T> values = new LinkedHashMap<>();
         for (K key : keys) {
             Cached<V> entry = entries.byKey.get(key);
             if (entry != null) {
@@ -254,10 +252,15 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
     @Override
     public @Nullable V compute(K key, BiFunction<? super K, ? super @Nullable V, ? extends @Nullable V> function) {
         requireNonNull(function, "function");
-        return shared(change(
-                        key,
-                        before -> encodeUnlessNull(key, function.apply(key, before == null ? null : before.copy())))
-                .after());
+        UnaryOperator<@Nullable Cached<V>> change = before -> {
+            if (before == null) {
+                return encodeUnlessNull(key, function.apply(key, null));
+            }
+            var draft = entries.draft(before);
+            V result = function.apply(key, draft.value);
+            return result == null ? null : draft.finish(key, result);
+        };
+        return shared(change(key, change).after());
     }
 
     @Override
@@ -284,15 +287,31 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
         return compute(key, (same, present) -> present == null ? value : function.apply(present, value));
     }
 
-    private Map<K, Cached<V>> encodeAll(Map<? extends K, ? extends V> values) {
+    /** Lets {@code section} change private copies of the keys' values, and writes what it has changed. */
+    private <X extends Exception> Map<K, V> update(Set<K> keys, SectionAction<Map<K, V>, X> section) throws X {
+        var drafts = collect(keys, entries::draft);
+        Map<K, V> values = new LinkedHashMap<>();
+        drafts.forEach((key, draft) -> values.put(key, draft.value));
+        section.accept(values);
         Map<K, Cached<V>> staged = new LinkedHashMap<>();
-        values.forEach((key, value) -> staged.put(key, entries.encode(key, value)));
-        return staged;
+        values.forEach((key, value) -> {
+            var draft = drafts.get(key);
+            Cached<V> entry = draft == null ? entries.encode(key, value) : draft.finish(key, value);
+            if (!keys.contains(key)) {
+                throw FleccException.of(
+                        ErrorKind.OUT_OF_SCOPE,
+                        "the update put " + entry.item.address() + ", which is not among its keys");
+            }
+            staged.put(key, entry);
+        });
+        keys.forEach(key -> entries.write(key, staged.get(key)));
+        return Collections.unmodifiableMap(values);
     }
 
     @Override
     public void putAll(Map<? extends K, ? extends V> values) {
-        Map<K, Cached<V>> staged = encodeAll(values);
+        Map<K, Cached<V>> staged = new LinkedHashMap<>();
+        values.forEach((key, value) -> staged.put(key, entries.encode(key, value)));
         write(scopeOf(staged.keySet()), object -> {
             staged.forEach(object::write);
             return null;
@@ -303,31 +322,13 @@ final class CoherentMap<K, V> extends Control<MapEntries<K, V>> implements Flecc
     public <X extends Exception> Map<K, V> updateAll(Collection<? extends K> keys, SectionAction<Map<K, V>, X> section)
             throws X {
         Set<K> named = new LinkedHashSet<>(keys);
-        return write(scopeOf(named), object -> {
-            Map<K, V> values = collect(named, Cached::copy);
-            section.accept(values);
-            Map<K, Cached<V>> staged = encodeAll(values);
-            staged.forEach((key, entry) -> {
-                if (!named.contains(key)) {
-                    throw FleccException.of(
-                            ErrorKind.OUT_OF_SCOPE,
-                            "the update put " + entry.item.address() + ", which is not among its keys");
-                }
-            });
-            named.forEach(key -> object.write(key, staged.get(key)));
-            return Collections.unmodifiableMap(values);
-        });
+        return write(scopeOf(named), _ -> update(named, section));
     }
 
     @Override
     public void replaceAll(BiFunction<? super K, ? super V, ? extends V> function) {
         requireNonNull(function, "function");
-        write(null, object -> {
-            Map<K, V> values = collect(entries.byKey.keySet(), Cached::copy);
-            values.replaceAll(function);
-            encodeAll(values).forEach(object::write);
-            return null;
-        });
+        write(null, _ -> update(new LinkedHashSet<>(entries.byKey.keySet()), values -> values.replaceAll(function)));
     }
 
     @Override

@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import java.lang.reflect.Type;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Objects;
 import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
 
@@ -36,6 +37,44 @@ final class MapEntries<K, V> implements Hooks {
 
         V copy() {
             return decoded != null && type.isImmutable(decoded) ? decoded : requireNonNull(item.decode(type.type));
+        }
+    }
+
+    /**
+     * A private copy of an entry's value, for the application's function to change or leave alone. This process may
+     * spell the value unlike its stored text, so only its own spelling from before the function can tell which.
+     */
+    final class Draft {
+        final V value;
+        private final Cached<V> entry;
+        private final boolean isImmutable;
+
+        /** Null if the value is immutable, or has no JSON form. */
+        private final @Nullable String text;
+
+        private Draft(Cached<V> entry) {
+            this.entry = entry;
+            value = entry.copy();
+            isImmutable = valueType.isImmutable(value);
+            text = isImmutable ? null : textOrNull();
+        }
+
+        private @Nullable String textOrNull() {
+            try {
+                return Item.encode(property, entry.item.key(), value, codec).json();
+            } catch (NotCommittedException reportedIfItIsKept) {
+                return null;
+            }
+        }
+
+        /** Returns the entry for the function's result, which is the old one if the value was left alone. */
+        @SuppressWarnings("ReferenceEquality") // An equal value may be spelt differently.
+        Cached<V> finish(K key, V result) {
+            if (result != value) {
+                return encode(key, result);
+            }
+            Cached<V> changed = isImmutable ? entry : encode(key, result);
+            return Objects.equals(changed.item.json(), text) ? entry : changed;
         }
     }
 
@@ -94,6 +133,10 @@ final class MapEntries<K, V> implements Hooks {
         return new Cached<>(item, valueType, valueType.ownCopy(value, item));
     }
 
+    Draft draft(Cached<V> entry) {
+        return new Draft(entry);
+    }
+
     /** Begins a write section's record. */
     void forgetWrites() {
         written.clear();
@@ -102,8 +145,9 @@ final class MapEntries<K, V> implements Hooks {
     /** Call this only after the application's function has returned. Null removes. */
     void write(K key, @Nullable Cached<V> value) {
         if (value != null) {
-            written.add(value.item);
-            byKey.put(key, value);
+            if (byKey.put(key, value) != value) {
+                written.add(value.item);
+            }
         } else if (byKey.containsKey(key)) {
             written.add(new Item(property, keyOf(key), 0, null, codec));
             byKey.remove(key);

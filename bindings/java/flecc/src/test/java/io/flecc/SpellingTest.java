@@ -50,6 +50,28 @@ class SpellingTest extends Fixture {
     }
 
     @Test
+    void aValueThatAFunctionLeavesAloneIsNoChangeHoweverItIsStored() {
+        var stored = other.map("shop", "stock", Long.class, BigDecimal.class);
+        stored.put(1L, new BigDecimal("2.50"));
+        leaveAlone(stockView(client).mode(Mode.WEAK).openMap(Long.class, Double.class));
+        assertThat(stored.get(1L)).hasToString("2.50");
+
+        var lists = other.map("shop", "stock", Long.class, BigDecimal[].class);
+        lists.put(1L, new BigDecimal[] {new BigDecimal("2.50")});
+        leaveAlone(stockView(client).mode(Mode.WEAK).openMap(Long.class, double[].class));
+        assertThat(lists.get(1L)).containsExactly(new BigDecimal("2.50"));
+    }
+
+    private static <V> void leaveAlone(FleccMap<Long, V> map) {
+        map.compute(1L, (_, value) -> value);
+        map.merge(1L, map.get(1L), (present, _) -> present);
+        map.replaceAll((_, value) -> value);
+        map.updateAll(List.of(1L, 2L), values -> values.put(2L, values.get(1L)));
+        assertThat(map.remove(2L)).isNotNull();
+        map.close();
+    }
+
+    @Test
     void aViewWithHooksPushesANewSpellingOnlyIfItAsksTo() {
         var reader = other.map("shop", "stock", Long.class, BigDecimal.class);
         for (boolean exact : new boolean[] {false, true}) {

@@ -70,11 +70,26 @@ fn a_copy_that_is_written_over_the_files_gives_no_stale_read() {
 #[test]
 fn a_copy_of_only_the_files_that_differ_gives_no_stale_read() {
     gives_no_stale_read("cp -a older/log/. data/log");
+    gives_no_stale_read("cp -r older/log/. data/log");
 }
 
 #[test]
 fn a_copy_waits_out_a_holder_that_it_does_not_know_of() {
+    waits_out_the_holder(&folder_with_copy(), "older");
+}
+
+#[test]
+fn a_folder_that_is_moved_into_place_waits_out_the_holders_of_the_one_before() {
     let parent = folder_with_copy();
+    // Once it has been served, it is no copy any more.
+    let served = Served::start(&parent.path().join("older"));
+    served.put(2, 2).expect(200);
+    served.stop();
+    shell(parent.path(), "mv older moved");
+    waits_out_the_holder(&parent, "moved");
+}
+
+fn waits_out_the_holder(parent: &tempfile::TempDir, successor: &str) {
     let served = Served::start(&parent.path().join("data"));
     let proxy = Proxy::start(address(&served));
     let stock = Client::connect(&proxy.url()).unwrap().map::<i64, String>("shop", "stock").unwrap();
@@ -83,8 +98,8 @@ fn a_copy_waits_out_a_holder_that_it_does_not_know_of() {
     proxy.stall_both();
     drop(served);
     // The wait holds across a restart of the copy.
-    drop(Served::start(&parent.path().join("older")));
-    let served = Served::start(&parent.path().join("older"));
+    drop(Served::start(&parent.path().join(successor)));
+    let served = Served::start(&parent.path().join(successor));
     served.put(1, "new").expect(200);
     let read = stock.with_timeout(std::time::Duration::from_millis(1)).get(&1);
     assert!(read.is_err(), "{read:?}");

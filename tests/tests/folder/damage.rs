@@ -209,6 +209,24 @@ fn salvage_makes_up_for_a_lost_declaration_and_says_so() {
 }
 
 #[test]
+fn salvage_admits_that_it_has_lost_all_the_tables() {
+    let (report, _) = salvaged(&with(&numbered_folder(1000, true), "tree".as_ref(), None));
+    assert!(report.losses.iter().any(|loss| loss.contains("whole components included")), "{report:?}");
+}
+
+#[test]
+fn a_folder_stays_in_use_when_its_lock_file_is_deleted() {
+    let path = scratch();
+    let _folder = series::open(path.path()).unwrap();
+    fs::remove_file(path.path().join("flecc.lock")).unwrap();
+    let before = image_of(path.path());
+    for refusal in [series::open(path.path()).err(), store::check(path.path()).err()] {
+        assert!(refusal.unwrap().to_string().contains("in use"));
+    }
+    assert!(image_of(path.path()) == before);
+}
+
+#[test]
 fn a_table_that_is_damaged_while_in_use_is_named_and_the_rest_is_served() {
     let (sound, path) = (numbered_folder(1000, true), scratch());
     lay_out(&sound, path.path());

@@ -1,6 +1,9 @@
 //! Migrating the first release's folder, whole or damaged. `power_cuts` interrupts the migration.
 
+use std::fs::{self, File};
+use std::io;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use crate::series;
 use fastrand::Rng;
@@ -106,15 +109,42 @@ fn a_missing_earlier_or_later_journal_is_noticed() {
 }
 
 #[test]
-fn a_folder_without_its_lock_file_is_taken_for_a_copy() {
-    let epoch = |image: &Image| {
+fn a_folder_keeps_its_epoch_unless_it_is_a_copy_or_may_have_lost_its_end() {
+    let (sound, lock) = (released_folder(), "flecc.lock");
+    let epoch = |change: fn(&Path) -> io::Result<()>, file: &str| {
         let path = scratch();
-        lay_out(image, path.path());
+        lay_out(&sound, path.path());
+        change(&path.path().join(file)).unwrap();
         series::open(path.path()).unwrap().storage("shop".into()).head().unwrap().unwrap().epoch
     };
-    let sound = released_folder();
-    assert_eq!(epoch(&sound), epoch(&sound));
-    assert_ne!(epoch(&sound), epoch(&with(&sound, "flecc.lock".as_ref(), None)));
+    let original = epoch(|_| Ok(()), lock);
+    assert_eq!(original, epoch(|_| Ok(()), lock));
+    assert_ne!(original, epoch(|file| fs::remove_file(file), lock));
+    // As `cp -a`, `rsync -a` and `tar` do.
+    assert_ne!(original, epoch(|file| File::open(file)?.set_modified(SystemTime::UNIX_EPOCH), lock));
+    assert_ne!(
+        original,
+        epoch(|file| File::options().write(true).open(file)?.set_len(fs::metadata(file)?.len() - 20), JOURNAL)
+    );
+}
+
+#[test]
+fn a_journal_that_has_lost_all_its_writes_is_named() {
+    let (sound, file) = (released_folder(), Path::new(JOURNAL));
+    let (whole, later) = (journal(&sound).to_vec(), Path::new("store/1.jnl"));
+    for emptied in [Vec::new(), vec![0; whole.len()], whole[..10].into()] {
+        let image = with(&sound, file, Some(emptied));
+        assert!(serves_or_names(&image, file, "emptied", |_| false));
+        assert!(serves_or_names(&with(&image, later, Some(Vec::new())), file, "emptied", |_| false));
+    }
+}
+
+#[test]
+fn a_folder_that_the_release_has_open_is_not_migrated_even_without_its_lock_file() {
+    let path = scratch();
+    lay_out(&with(&released_folder(), "flecc.lock".as_ref(), None), path.path());
+    let _database = Database::builder(path.path().join("store")).open().unwrap();
+    assert!(series::open(path.path()).err().unwrap().to_string().contains("in use"));
 }
 
 #[test]

@@ -143,6 +143,28 @@ fn no_write_is_acknowledged_once_the_folder_is_deleted() {
 }
 
 #[test]
+fn no_write_is_acknowledged_for_long_once_the_tables_are_deleted() {
+    let folder = tempfile::tempdir().unwrap();
+    let served = shop_in(folder.path());
+    fs::remove_dir_all(folder.path().join("tree")).unwrap();
+    served.await_readiness(503);
+    assert!(served.put(2, 2).problem(503, "storage")["detail"].as_str().unwrap().contains("tree/current"));
+}
+
+#[test]
+fn an_unused_segment_that_is_deleted_is_made_again() {
+    let folder = tempfile::tempdir().unwrap();
+    let (served, next) = (shop_in(folder.path()), folder.path().join("log/0000000001.wal"));
+    let last = (2..).find(|key| served.put(*key, value(*key)).status == 200 && next.exists()).unwrap();
+    fs::remove_file(next).unwrap();
+    let keys = last + 1..last + 20;
+    keys.clone().for_each(|key| eventually("the log goes on", || served.put(key, value(key)).status == 200));
+    drop(served);
+    let served = Served::start(folder.path());
+    (2..keys.end).for_each(|key| assert_eq!(served.get(key).expect(200)["value"], value(key)));
+}
+
+#[test]
 fn a_folder_that_is_moved_away_and_back_is_served_again() {
     let parent = tempfile::tempdir().unwrap();
     let (folder, away) = (parent.path().join("data"), parent.path().join("away"));

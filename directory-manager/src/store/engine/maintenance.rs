@@ -102,7 +102,7 @@ impl Engine {
         while self.health.wait(RETRY_INTERVAL, false) {
             let mut log = self.log.lock();
             let tried = if self.health.has_log_failed() { log.probe() } else { log.check_present() };
-            match tried {
+            match tried.and_then(|()| self.tree.check_present()) {
                 Ok(()) => self.health.note_log_works(),
                 Err(cause) if log.presence().is_ok_and(|own| own == Presence::Replaced) => {
                     self.health.note_fatal(cause)

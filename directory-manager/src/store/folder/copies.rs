@@ -5,17 +5,18 @@
 //! fetch everything anew, and it grants nothing until every earlier lease has ended.
 //!
 //! The sign of a copy is the time at which a file's metadata last changed, its *ctime*. Only the system
-//! sets that, so no copying tool can carry it over. Each start records the lock file's.
+//! sets that, so no copying tool can carry it over. Each start gives the lock file a new ctime, and records
+//! it in the log. So an older log gives itself away even if it is put back beside the present lock file.
 
 use std::fs::{self, Metadata};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use flecc_protocol::wire::to_bytes;
 use flecc_protocol::{Result, Time, milliseconds};
 use minicbor::{Decode, Encode};
 
-use super::lock::LOCK;
+use super::lock::{LOCK, Lock};
 use crate::store::disk::Disk;
 use crate::store::engine::files::cannot;
 use crate::store::engine::log::LAST_FRAME;
@@ -23,14 +24,20 @@ use crate::store::engine::{Engine, LOG, Purpose, Rows};
 
 pub const START_KEY: &[u8] = &[1];
 
+/// Seconds and nanoseconds since the Unix epoch.
+type FileTime = (i64, i64);
+
 /// The row that each start writes.
-#[derive(Encode, Decode)]
+#[derive(Default, Encode, Decode)]
 struct Start {
     #[n(0)]
-    lock_changed: (i64, i64),
-    /// When a copy's wait for earlier leases ends, since the Unix epoch. It holds across a restart.
+    lock_changed: FileTime,
+    /// When the wait for earlier leases ends, since the Unix epoch. It holds across a restart.
     #[n(1)]
     waits_until_ms: u64,
+    /// The folder's own ctime, which a rename changes. Absent while the folder is being made.
+    #[n(2)]
+    folder_changed: Option<FileTime>,
 }
 
 impl Start {
@@ -43,58 +50,86 @@ impl Start {
 
 /// The row that makes a new or migrated folder count as the original.
 pub fn original(folder: &Path) -> Result<Rows> {
-    Ok(Start { lock_changed: Evidence::gather(folder)?.lock_changed, waits_until_ms: 0 }.row())
+    Ok(Start { lock_changed: changed(&folder.join(LOCK))?, ..Start::default() }.row())
+}
+
+/// Format 1 records no ctime. But the first release never wrote to its lock file, so in the original
+/// that is empty, and both of its times are those of its creation.
+pub fn is_copy_of_format_1(folder: &Path) -> bool {
+    !fs::metadata(folder.join(LOCK)).is_ok_and(|lock| lock.len() == 0 && !is_backdated(&lock))
+}
+
+fn changed(path: &Path) -> Result<FileTime> {
+    fs::metadata(path).map(|metadata| times(&metadata)[0]).map_err(cannot("read", path))
+}
+
+/// A write leaves a file's two times equal. Most copying tools then set back the time of modification.
+fn is_backdated(metadata: &Metadata) -> bool {
+    let [changed, modified] = times(metadata);
+    changed != modified
 }
 
 pub struct Evidence {
-    lock_changed: (i64, i64),
-    /// `rsync` skips files that are alike, such as the lock file. But it does copy the log's last frame,
-    /// and then sets back its time of modification, which a write leaves equal to its ctime.
+    folder: PathBuf,
+    lock_changed: FileTime,
+    folder_changed: FileTime,
+    /// This tells of a copy that was taken since the last start, and has been put back without its lock file.
     is_last_frame_copied: bool,
 }
 
 impl Evidence {
     /// Call it before anything is written to the log.
     pub fn gather(folder: &Path) -> Result<Self> {
-        let lock = folder.join(LOCK);
-        let [lock_changed, _] = times(&fs::metadata(&lock).map_err(cannot("read", &lock))?);
-        let last_frame = fs::metadata(folder.join(LOG).join(LAST_FRAME)).map(|metadata| times(&metadata));
-        let is_last_frame_copied = last_frame.is_ok_and(|[changed, modified]| changed != modified);
-        Ok(Self { lock_changed, is_last_frame_copied })
+        Ok(Self {
+            folder: folder.into(),
+            lock_changed: changed(&folder.join(LOCK))?,
+            folder_changed: changed(folder)?,
+            is_last_frame_copied: fs::metadata(folder.join(LOG).join(LAST_FRAME)).is_ok_and(|own| is_backdated(&own)),
+        })
     }
 
     /// Records this start, with new epochs if the folder is a copy. Returns until when nothing may be granted.
-    pub fn record_start(self, engine: &Engine, disk: &Disk, lease: Duration) -> Result<Time> {
+    pub fn record_start(self, lock: &Lock, engine: &Engine, disk: &Disk, lease: Duration) -> Result<Time> {
         let now_ms = milliseconds(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
         let earlier = engine.reader().get(START_KEY)?.and_then(|row| minicbor::decode::<Start>(&row).ok());
-        let (mut rows, wait) = match earlier {
-            Some(earlier) if earlier.lock_changed == self.lock_changed && !self.is_last_frame_copied => {
-                (Rows::default(), Duration::from_millis(earlier.waits_until_ms.saturating_sub(now_ms)).min(lease))
-            }
-            _ => {
-                tracing::warn!(
-                    "the data folder is a copy, or its files' owner or permissions have changed. In case it is an \
-                     older copy, clients will fetch everything anew, and nothing is granted for one lease term"
-                );
-                (disk.new_epochs()?, lease)
-            }
+        let earlier = earlier.unwrap_or_default();
+        let (mut rows, wait) = if earlier.lock_changed != self.lock_changed || self.is_last_frame_copied {
+            tracing::warn!(
+                "the data folder is a copy, or its files' owner or permissions have changed. In case it is an \
+                 older copy, clients will fetch everything anew, and nothing is granted for one lease term"
+            );
+            (disk.new_epochs()?, lease)
+        } else if earlier.folder_changed.is_some_and(|recorded| recorded != self.folder_changed) {
+            tracing::warn!(
+                "the data folder has been moved or changed. In case it has taken the place of another, whose \
+                 clients still have leases, nothing is granted for one lease term"
+            );
+            (Rows::default(), lease)
+        } else {
+            (Rows::default(), Duration::from_millis(earlier.waits_until_ms.saturating_sub(now_ms)).min(lease))
         };
-        let waits_until_ms = if wait.is_zero() { 0 } else { now_ms + milliseconds(wait) };
-        rows.append(Start { lock_changed: self.lock_changed, waits_until_ms }.row());
+        // If the row is never written, the next start takes the folder for a copy, which is safe.
+        lock.touch()?;
+        let start = Start {
+            lock_changed: changed(&self.folder.join(LOCK))?,
+            waits_until_ms: if wait.is_zero() { 0 } else { now_ms + milliseconds(wait) },
+            folder_changed: Some(changed(&self.folder)?),
+        };
+        rows.append(start.row());
         engine.write(rows, Purpose::Start).map(|()| Time::now() + wait)
     }
 }
 
-/// The ctime and the time of modification, each in seconds and nanoseconds.
+/// The ctime and the time of modification.
 #[cfg(unix)]
-fn times(metadata: &Metadata) -> [(i64, i64); 2] {
+fn times(metadata: &Metadata) -> [FileTime; 2] {
     use std::os::unix::fs::MetadataExt;
     [(metadata.ctime(), metadata.ctime_nsec()), (metadata.mtime(), metadata.mtime_nsec())]
 }
 
 /// Windows shows no ctime, so the time of creation stands in for both.
 #[cfg(not(unix))]
-fn times(metadata: &Metadata) -> [(i64, i64); 2] {
+fn times(metadata: &Metadata) -> [FileTime; 2] {
     let created = metadata.created().ok().and_then(|own| own.duration_since(SystemTime::UNIX_EPOCH).ok());
     [created.map_or((0, 0), |own| (own.as_secs() as i64, own.subsec_nanos().into())); 2]
 }

@@ -94,7 +94,7 @@ fn read(path: &Path) -> Result<std::result::Result<Format, Doubt>> {
 
 /// Marks the engine's files as unfinished, and removes those of an earlier attempt.
 pub fn begin(path: &Path) -> Result<()> {
-    write_unfinished(path)?;
+    write(path, UNFINISHED_FORMAT)?;
     abandon(path)
 }
 
@@ -103,8 +103,13 @@ pub fn abandon(path: &Path) -> Result<()> {
     [LOG, TREE].into_iter().try_for_each(|name| files::remove_folder(&path.join(name)))
 }
 
-pub fn write_unfinished(path: &Path) -> Result<()> {
-    files::write(&path.join(UNFINISHED_FORMAT), format!("{FORMAT_VERSION}\n").as_bytes())?;
+/// Puts the engine's files in force where there was no [`begin`], so that no start would make them again.
+pub fn declare(path: &Path) -> Result<()> {
+    write(path, FORMAT)
+}
+
+fn write(path: &Path, name: &str) -> Result<()> {
+    files::write(&path.join(name), format!("{FORMAT_VERSION}\n").as_bytes())?;
     files::sync_folder(path)
 }
 

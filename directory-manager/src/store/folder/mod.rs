@@ -81,7 +81,7 @@ impl Folder {
                 builder.add(&copies::original(path)?)?;
                 builder.finish().and_then(|()| format::finish(path))?;
             }
-            Format::One => format_1::migrate(path, sizes, !lock.is_of_format_1())?,
+            Format::One => format_1::migrate(path, sizes)?,
             Format::Two => {}
         }
         let verified = engine::verify(path)?;
@@ -93,9 +93,10 @@ impl Folder {
         let engine = Arc::new(verified.open(sizes)?);
         let maintenance = Maintenance::start(engine.clone())?;
         let mut disk = Disk::new(engine.clone())?;
-        disk.unknown_holders_until = evidence.record_start(&engine, &disk, lease)?;
-        disk.clear_litter()?;
+        // Before the start records the folder's ctime, which this changes.
         format_1::remove(path);
+        disk.unknown_holders_until = evidence.record_start(&lock, &engine, &disk, lease)?;
+        disk.clear_litter()?;
         Ok(Self { disk, engine, _maintenance: maintenance, _lock: lock })
     }
 }

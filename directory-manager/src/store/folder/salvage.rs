@@ -20,6 +20,13 @@ use crate::store::engine::{self, Builder, CHECKPOINT_KEYS, LOG, Maintenance, Row
 const LOST_WITH_THE_LOG: &str = "What was in the damaged part of the log is undone: an item may be missing, out of date \
                                  or no longer deleted, and a declaration or a whole new component may be gone.";
 
+const LOST_WITH_THE_MANIFEST: &str = "The list of tables is lost, so every table that is there was read. If one is \
+                                      missing, any item may be missing or out of date. If one was left over, a deleted \
+                                      item may be back.";
+
+const LOST_WITH_THE_TABLES: &str = "The tables are gone, or too damaged to say where the log goes on from them. What was \
+                                    written before the oldest part of the log may be lost, whole components included.";
+
 /// What [`salvage`] has saved, and what it has not.
 #[derive(Debug, Default)]
 pub struct Salvaged {
@@ -42,7 +49,7 @@ fn copy(from: &Path, to: &Path) -> Result<Salvaged> {
     // Without a format file, no directory starts on what a salvage that was killed has left.
     let salvaged = fill(from, format, damage, to).inspect_err(|_| _ = format::abandon(to))?;
     lock.keep();
-    format::write_unfinished(to).and_then(|()| format::finish(to)).map(|()| salvaged)
+    format::declare(to).map(|()| salvaged)
 }
 
 fn take_empty(path: &Path) -> Result<Lock> {
@@ -61,7 +68,9 @@ fn fill(from: &Path, format: Format, damage: Option<Damage>, to: &Path) -> Resul
     let mut copier = Copier { builder, report, versions: BTreeMap::new(), is_past_hole: false };
     if format == Format::Two {
         let (tree, log) = (manifest::verify(&from.join(TREE))?, from.join(LOG));
-        match copier.copy_tables(&tree)?.map_or_else(|| log::earliest(&log), |found| Ok(Some(found)))? {
+        let checkpoint = copier.copy_tables(&tree)?;
+        copier.report.losses.extend(checkpoint.is_none().then(|| LOST_WITH_THE_TABLES.into()));
+        match checkpoint.map_or_else(|| log::earliest(&log), |found| Ok(Some(found)))? {
             Some(checkpoint) => drop(log::read(&log, checkpoint, &mut |entry| copier.replay(entry))?),
             None => copier.replay(Entry::Hole(Damage::new(&log, "has nothing that can be read")))?,
         }
@@ -104,9 +113,7 @@ impl Copier {
         })?;
         let losses = &mut self.report.losses;
         if tree.manifest.is_empty() {
-            losses.push(
-                "Without the list of tables, all were read. If one was left over, a deleted item may be back.".into(),
-            );
+            losses.push(LOST_WITH_THE_MANIFEST.into());
         }
         for Damage { file, .. } in tree.damage.iter().filter(|own| !tree.manifest.is_empty() && !own.file.exists()) {
             losses.push(format!("The rows of {} are lost. Any item may be missing or out of date.", file.display()));

@@ -209,6 +209,7 @@ impl Log {
     /// Tries all that a write needs, with room for a whole segment, and writes no record.
     pub fn probe(&mut self) -> Result<()> {
         self.check_present()?;
+        self.segments.forget_deleted(self.segment.number + 1);
         self.settle()?;
         files::sync_folder(&self.folder)?;
         self.reserve(self.tail.segment_bytes)

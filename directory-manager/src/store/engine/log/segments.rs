@@ -49,6 +49,13 @@ impl Segments {
         position / self.segment_bytes < self.end
     }
 
+    /// Has [`reserve`](Self::reserve) make the unused segments from `first_unused` on again, if somebody has deleted one.
+    pub fn forget_deleted(&mut self, first_unused: u64) {
+        let is_deleted = |number: &u64| matches!(segment_path(&self.folder, *number).try_exists(), Ok(false));
+        self.end = (first_unused..self.end).find(is_deleted).unwrap_or(self.end);
+        self.spares.retain(|spare| !is_deleted(spare));
+    }
+
     /// Adds the segments that the log lacks up to `position`.
     pub fn reserve(&mut self, position: u64) -> Result<()> {
         let wanted = self.end..position / self.segment_bytes + 1;

@@ -64,6 +64,12 @@ impl Tree {
         Ok(Self { tree, folder: folder.into(), seqno, applying, leftovers, damage })
     }
 
+    /// Without its files, the commits in the log would be of little use to the next start.
+    pub fn check_present(&self) -> Result<()> {
+        let current = self.folder.join(CURRENT);
+        std::fs::metadata(&current).map(drop).map_err(cannot("find", &current))
+    }
+
     /// Changes rows in memory.
     pub fn apply(&self, rows: &Rows) {
         let _applying = self.applying.lock();

@@ -7,12 +7,14 @@
 mod journal;
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use flecc_protocol::{Name, Result};
 use lsm_tree::SeqNo;
 
 use self::journal::Piece;
+use super::lock::Held;
 use super::{copies, format};
 use crate::store::Head;
 use crate::store::disk::{head_in, is_outcome};
@@ -67,16 +69,17 @@ impl Store {
         Ok((records, damage))
     }
 
-    /// Gives `visit` the writes that the tables lack.
-    pub fn replay(&self, visit: &mut dyn FnMut(Entry) -> Result<()>) -> Result<()> {
+    /// Gives `visit` the writes that the tables lack. Returns the journal whose last write is incomplete, if one is.
+    pub fn replay(&self, visit: &mut dyn FnMut(Entry) -> Result<()>) -> Result<Option<PathBuf>> {
         let journal_path = |number: u64| self.path.join(format!("{number}.jnl"));
         let numbers = files::numbers(&self.path, ".jnl")?;
         let (Some(&first), Some(&last)) = (numbers.first(), numbers.last()) else {
-            return visit(Entry::Hole(Damage::missing(&self.path.join("*.jnl"))));
+            return visit(Entry::Hole(Damage::missing(&self.path.join("*.jnl")))).map(|()| None);
         };
         // Without tables, no journal has been removed.
         let mut expected = if self.flushed.is_none() { 0 } else { first };
         let (mut latest, mut is_past_tables, mut heads) = (None, false, self.heads.clone());
+        let mut torn = None;
         for number in numbers {
             if std::mem::replace(&mut expected, number.saturating_add(1)) < number {
                 visit(Entry::Hole(Damage::missing(&journal_path(number - 1))))?;
@@ -99,11 +102,15 @@ impl Store {
                         }
                         visit(Entry::Record(rows))?;
                     }
-                    Piece::Unreadable { may_be_torn: true, .. } if number == last => {}
+                    Piece::Unreadable { may_be_torn: true, .. } if number == last => torn = Some(path.clone()),
                     Piece::Unreadable { start, end, .. } => {
                         visit(Entry::Hole(Damage::new(&path, format!("is damaged between bytes {start} and {end}"))))?;
                     }
                 }
+            }
+            // A journal is empty only if it has just taken over from a full one, or nothing was ever written.
+            if !has_batches && (number < last || (number == 0 && self.flushed.is_some())) {
+                visit(Entry::Hole(Damage::new(&path, "has lost all its writes")))?;
             }
             // Only the tables can show that the end of the journals is gone.
             let ends_before_tables = has_batches && !is_past_tables && latest < self.flushed;
@@ -112,7 +119,7 @@ impl Store {
                 visit(Entry::Hole(Damage::new(&journal_path(expected), problem)))?;
             }
         }
-        Ok(())
+        Ok(torn)
     }
 }
 
@@ -129,7 +136,9 @@ fn follows(heads: &mut BTreeMap<Name, Head>, rows: &Rows) -> bool {
 }
 
 /// Leaves `store/` as it is, so the release can still open the folder until the last step has been taken.
-pub fn migrate(folder: &Path, sizes: Sizes, is_copy: bool) -> Result<()> {
+pub fn migrate(folder: &Path, sizes: Sizes) -> Result<()> {
+    // The release holds this too, so it shows that one is running even if `flecc.lock` has been deleted.
+    Held::if_possible(&folder.join(STORE).join("lock"), File::try_lock)?;
     let store = Store::read(folder)?;
     if let Some(store) = &store {
         files::require_sound(&store.verify()?.1)?;
@@ -138,13 +147,17 @@ pub fn migrate(folder: &Path, sizes: Sizes, is_copy: bool) -> Result<()> {
     format::begin(folder)?;
     let build = || {
         let mut builder = Builder::start(folder, sizes, store.as_ref().map(|store| &store.tree))?;
-        if let Some(store) = &store {
-            store.replay(&mut |entry| match entry {
-                Entry::Record(rows) => builder.add(&rows),
-                Entry::Hole(damage) => files::require_sound(&[damage]),
-            })?;
-        }
-        if !is_copy {
+        let mut add = |entry| match entry {
+            Entry::Record(rows) => builder.add(&rows),
+            Entry::Hole(damage) => files::require_sound(&[damage]),
+        };
+        if let Some(journal) = store.as_ref().map_or(Ok(None), |store| store.replay(&mut add))? {
+            tracing::warn!(
+                journal = %journal.display(),
+                "the journal's last write is incomplete, and is dropped. After a crash or a power cut that is normal. \
+                 Otherwise the file has lost its end, perhaps with commits, so the folder is treated as a copy"
+            );
+        } else if !copies::is_copy_of_format_1(folder) {
             builder.add(&copies::original(folder)?)?;
         }
         builder.finish()

@@ -1,9 +1,11 @@
 //! The seam between a client and a directory, with or without a socket in between.
 
+mod names;
 mod race;
 
 use std::sync::Arc;
 
+pub use self::names::look_up;
 pub use self::race::first_success;
 use crate::Error;
 use crate::message::{ToClient, ToDirectory};

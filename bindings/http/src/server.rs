@@ -154,7 +154,7 @@ async fn serve(
             .wrap(from_fn(gate::pass))
             .route("/metrics", web::get().to(metrics::scrape))
             .route(NATIVE_PATH, web::get().to(native::upgrade))
-            .route(gate::HEALTH_PATH, web::get().to(async || plain(HttpResponse::Ok(), "ok\n")))
+            .route(gate::HEALTH_PATH, web::get().to(health))
             .route("/readyz", web::get().to(readiness))
             .configure(|config| api::configure(config, &host))
             .configure(crate::admin::routes)
@@ -196,6 +196,13 @@ async fn serve(
     });
     if let Err(error) = server.await {
         tracing::error!(%error, "the server has failed");
+    }
+}
+
+async fn health(request: actix_web::HttpRequest) -> HttpResponse {
+    match crate::forward::is_misdirected(&request) {
+        true => plain(HttpResponse::MisdirectedRequest(), "this is not the node that the probe is meant for\n"),
+        false => plain(HttpResponse::Ok(), "ok\n"),
     }
 }
 

@@ -94,6 +94,7 @@ impl Addresses {
             running: FuturesUnordered::new(),
             awaited: BTreeSet::new(),
             failures: BTreeMap::new(),
+            first_tried: None,
             postponed: VecDeque::new(),
             ever_postponed: BTreeSet::new(),
         }
@@ -133,6 +134,7 @@ pub(super) struct Round<'a, T> {
     /// The steps of `running`.
     awaited: BTreeSet<Step>,
     failures: BTreeMap<Step, Error>,
+    first_tried: Option<Target>,
     /// The second-best addresses, each with the time from which it no longer waits for the others.
     postponed: VecDeque<(Target, Instant)>,
     ever_postponed: BTreeSet<Target>,
@@ -151,6 +153,10 @@ impl<'a, T: 'a> Round<'a, T> {
                 Ok(Some(Done::Tried(target, Ok(found)))) => {
                     self.awaited.remove(&Step::Try(target));
                     *self.addresses.start.lock() = Start::At(target);
+                    if let Some(first) = self.first_tried.filter(|first| self.awaited.contains(&Step::Try(*first))) {
+                        let (silent, used) = (first.address, target.address);
+                        tracing::warn!(%silent, %used, "an address of the directory does not answer, and another is used");
+                    }
                     return Ok((target, found));
                 }
                 // A 403 is for the name that the client has used, which each node allows or not by itself.
@@ -204,6 +210,7 @@ impl<'a, T: 'a> Round<'a, T> {
         self.running.push(match step {
             Step::Resolve(url) => Box::pin(async move { Done::Resolved(url, dialer.resolve().await) }),
             Step::Try(target) => {
+                self.first_tried.get_or_insert(target);
                 let attempt = (self.attempt)(dialer, target);
                 Box::pin(async move { Done::Tried(target, attempt.await) })
             }

@@ -7,12 +7,12 @@ use std::fmt::Display;
 use std::io;
 use std::net::SocketAddr;
 
-use flecc_protocol::transport::NATIVE_PATH;
+use flecc_protocol::transport::{NATIVE_PATH, look_up};
 use flecc_protocol::{Error, ErrorKind, Result, Value};
 use rustls::pki_types::ServerName;
 use serde::Deserialize;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpStream, lookup_host};
+use tokio::net::TcpStream;
 use tokio_rustls::TlsConnector;
 use tokio_rustls::client::TlsStream;
 use tokio_tungstenite::WebSocketStream;
@@ -89,7 +89,7 @@ impl Dialer {
     /// The IP addresses of its host, of which there is at least one.
     pub(super) async fn resolve(&self) -> Result<Vec<SocketAddr>> {
         let port = self.endpoint.port_u16().unwrap_or(if self.tls.is_some() { 443 } else { 80 });
-        let found = lookup_host((host(&self.endpoint), port)).await.map_err(|cause| self.broken(&cause))?;
+        let found = look_up(host(&self.endpoint), port).await.map_err(|cause| self.broken(&cause))?;
         let mut addresses = Vec::new();
         for address in found {
             if !addresses.contains(&address) {

@@ -28,6 +28,9 @@ pub trait Cluster: Send + Sync + 'static {
     /// The nodes and what they own, as last heard.
     fn report(&self) -> ClusterReport;
 
+    /// The URL that this node advertises, once it has joined.
+    fn url(&self) -> Option<Arc<str>>;
+
     /// The nodes whose URLs the server is to probe, by id. This node is among them, unless it is alone.
     fn probe_targets(&self) -> BTreeMap<i64, Arc<str>>;
 

@@ -3,8 +3,9 @@
 //! Each has a head start over the next, and is then tried once more beside the first attempt. So neither
 //! a dead address nor one connection that goes silent as it opens costs a whole `connect_timeout`.
 
+use std::pin::Pin;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use flecc_protocol::transport::first_success;
 use tokio::time::{sleep, timeout};
@@ -20,6 +21,8 @@ const HEAD_START: Duration = Duration::from_millis(400);
 pub(super) struct Target {
     host: usize,
     endpoint: Endpoint,
+    /// Which [server](Greeted::server) answered there.
+    server: String,
 }
 
 /// Where the last search ended, which decides where the next begins.
@@ -55,22 +58,43 @@ impl Hosts {
         })
     }
 
+    /// An address may keep its connections and take no new ones, as a proxy does while it drains. Another address
+    /// of the name then stands in, but only if it leads to the same server: a former primary has outdated data.
     pub async fn reach(&self, target: &Target) -> Result<(Target, Greeted), String> {
-        self.race(target.host, std::slice::from_ref(&target.endpoint)).await
+        let stand_in = async {
+            let mut others = self.resolve(target.host).await?;
+            others.retain(|endpoint| *endpoint != target.endpoint);
+            let found = timeout(self.lock_timeout, self.race(target.host, &others)).await.ok().and_then(Result::ok);
+            let found = found.filter(|(other, _)| other.server == target.server).ok_or("no other address serves")?;
+            warn_of_failure(&target.endpoint, &found.0);
+            Ok(found)
+        };
+        let usual = self.race(target.host, std::slice::from_ref(&target.endpoint));
+        let attempts: Vec<Pin<Box<dyn Future<Output = Result<_, String>> + Send>>> =
+            vec![Box::pin(usual), Box::pin(stand_in)];
+        first_success(attempts, || sleep(HEAD_START)).await.map_err(|mut causes| causes.swap_remove(0))
+    }
+
+    async fn resolve(&self, host: usize) -> Result<Vec<Endpoint>, String> {
+        let (name, config) = &self.url.hosts[host];
+        let found =
+            self.within_timeout(host, async { socket::resolve(config).await.map_err(|cause| cause.to_string()) });
+        found.await.map_err(|cause| format!("{name}: {cause}"))
     }
 
     async fn search_host(&self, host: usize, last: Option<&Primary>) -> Result<(Target, Greeted), String> {
-        let (name, config) = &self.url.hosts[host];
-        let mut endpoints = self
-            .within_timeout(host, async { socket::resolve(config).await.map_err(|cause| cause.to_string()) })
-            .await
-            .map_err(|cause| format!("{name}: {cause}"))?;
+        let mut endpoints = self.resolve(host).await?;
         if let Some(last) = last
             && let Some(position) = endpoints.iter().position(|endpoint| *endpoint == last.target.endpoint)
         {
             endpoints.rotate_left(position + usize::from(last.has_failed));
         }
-        self.race(host, &endpoints).await
+        let (began, found) = (Instant::now(), self.race(host, &endpoints).await?);
+        // A prompt refusal costs nothing, and is usual for the IPv6 address of `localhost`.
+        if found.0.endpoint != endpoints[0] && began.elapsed() >= HEAD_START {
+            warn_of_failure(&endpoints[0], &found.0);
+        }
+        Ok(found)
     }
 
     async fn race(&self, host: usize, endpoints: &[Endpoint]) -> Result<(Target, Greeted), String> {
@@ -85,11 +109,16 @@ impl Hosts {
     async fn attempt(&self, host: usize, endpoint: &Endpoint) -> Result<(Target, Greeted), String> {
         let (config, tls) = (&self.url.hosts[host].1, self.url.tls.clone());
         let greeted = self.within_timeout(host, greet(endpoint, config, tls, self.lock_timeout, self.news.clone()));
-        Ok((Target { host, endpoint: endpoint.clone() }, greeted.await?))
+        let greeted = greeted.await?;
+        Ok((Target { host, endpoint: endpoint.clone(), server: greeted.server.clone() }, greeted))
     }
 
     async fn within_timeout<T>(&self, host: usize, work: impl Future<Output = Result<T, String>>) -> Result<T, String> {
         let patience = self.url.connect_timeout(host);
         timeout(patience, work).await.unwrap_or_else(|_| Err(format!("no answer in {patience:?}")))
     }
+}
+
+fn warn_of_failure(failed: &Endpoint, used: &Target) {
+    tracing::warn!(%failed, used = %used.endpoint, "an address of the database has failed, and another is used");
 }

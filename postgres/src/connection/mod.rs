@@ -10,5 +10,5 @@ mod url;
 mod watchdog;
 
 pub(crate) use self::pool::{Database, Dedicated};
-pub(crate) use self::session::{REPORT_CHANNEL, Row, Session, Values, damaged};
+pub(crate) use self::session::{AS_LOGIN_ROLE, REPORT_CHANNEL, Row, Session, Values, damaged};
 pub use self::url::DatabaseUrl;

@@ -29,6 +29,10 @@ use super::watchdog::BACKEND_ID;
 /// The channel on which nodes tell each other whom they can reach.
 pub(crate) const REPORT_CHANNEL: &str = "flecc_reachability";
 
+/// Goes before other statements in one text. If a session has taken another role, `pg_stat_activity` hides from it
+/// what the sessions of its login role are doing, even its own.
+pub(crate) const AS_LOGIN_ROLE: &str = "SET LOCAL ROLE NONE";
+
 /// How often a call that waits looks whether to give up.
 const WATCH_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -133,6 +137,8 @@ pub(crate) struct News {
 pub(super) struct Greeted {
     client: Client,
     backend: String,
+    /// When the server started, which tells it from any other server.
+    pub server: String,
     traffic: Arc<Traffic>,
     has_skipped_standby: Arc<AtomicBool>,
     /// The task that owns the socket, which ends when this is dropped.
@@ -171,19 +177,25 @@ pub(super) async fn greet(
         }
     });
     let setup = format!(
-        "{SETTINGS}; SET lock_timeout = {};
-         SELECT {BACKEND_ID}, current_setting('transaction_read_only') FROM pg_stat_activity WHERE pid = pg_backend_pid()",
+        "{SETTINGS}; SET lock_timeout = {}; {AS_LOGIN_ROLE};
+         SELECT {BACKEND_ID}, extract(epoch FROM pg_postmaster_start_time()), current_setting('transaction_read_only')
+         FROM pg_stat_activity WHERE pid = pg_backend_pid()",
         lock_timeout.as_millis()
     );
     let answers = client.simple_query(&setup).await.map_err(|cause| explain(&cause))?;
     let last_row = answers.iter().rev().find_map(|answer| match answer {
-        SimpleQueryMessage::Row(row) => Some((row.try_get(0).ok()??, row.try_get(1).ok()??)),
+        SimpleQueryMessage::Row(row) => Some((row.try_get(0).ok()??, row.try_get(1).ok()??, row.try_get(2).ok()??)),
         _ => None,
     });
     match last_row {
-        Some((backend, "off")) => {
-            Ok(Greeted { client, backend: backend.into(), traffic, has_skipped_standby, _task: task })
-        }
+        Some((backend, server, "off")) => Ok(Greeted {
+            client,
+            backend: backend.into(),
+            server: server.into(),
+            traffic,
+            has_skipped_standby,
+            _task: task,
+        }),
         Some(_) => Err("the database does not allow writes".into()),
         None => Err("pg_stat_activity does not show the session".into()),
     }

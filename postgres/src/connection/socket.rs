@@ -1,15 +1,16 @@
 //! The socket under a session. It is opened here and not by the library, which tries a name's addresses
 //! one after the other and does not show whether bytes are moving.
 
-use std::io;
 use std::net::SocketAddr;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, ready};
+use std::{fmt, io};
 
+use flecc_protocol::transport::look_up;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
-use tokio::net::{TcpStream, lookup_host};
+use tokio::net::TcpStream;
 use tokio_postgres::Config;
 use tokio_postgres::config::Host;
 
@@ -43,8 +44,8 @@ pub(super) async fn resolve(config: &Config) -> io::Result<Vec<Endpoint>> {
         match (hosts.get(index), addresses.get(index)) {
             (Some(Host::Tcp(name)), Some(ip)) => endpoints.push(Endpoint::Tcp(name.clone(), (*ip, port).into())),
             (_, Some(ip)) => endpoints.push(Endpoint::Tcp(ip.to_string(), (*ip, port).into())),
-            (Some(Host::Tcp(name)), None) => match lookup_host((name.as_str(), port)).await {
-                Ok(found) => endpoints.extend(found.map(|address| Endpoint::Tcp(name.clone(), address))),
+            (Some(Host::Tcp(name)), None) => match look_up(name, port).await {
+                Ok(found) => endpoints.extend(found.into_iter().map(|address| Endpoint::Tcp(name.clone(), address))),
                 Err(cause) => failure = cause,
             },
             #[cfg(unix)]
@@ -53,6 +54,16 @@ pub(super) async fn resolve(config: &Config) -> io::Result<Vec<Endpoint>> {
         }
     }
     if endpoints.is_empty() { Err(failure) } else { Ok(endpoints) }
+}
+
+impl fmt::Display for Endpoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Tcp(_, address) => address.fmt(f),
+            #[cfg(unix)]
+            Self::Unix(path) => path.display().fmt(f),
+        }
+    }
 }
 
 impl Endpoint {

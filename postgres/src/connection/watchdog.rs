@@ -117,7 +117,7 @@ pub(super) fn run(database: &Weak<Database>) {
         watched.append(&mut watchdog.newcomers.lock());
         watched.retain(|own| !own.traffic.is_closed() || own.may_hold_locks());
         if watched.iter().any(Watched::is_abandoned) || !watchdog.stalled(&watched).is_empty() {
-            let connected = session.take().map_or_else(|| database.connect_unwatched(4 * watchdog.silence), Ok);
+            let connected = session.take().map_or_else(|| connect(&database), Ok);
             match connected.and_then(|mut own| watchdog.examine(&mut own, &mut watched).map(|()| own)) {
                 Ok(used) => session = Some(used),
                 // The node's heartbeat tells of an outage.
@@ -131,6 +131,12 @@ pub(super) fn run(database: &Weak<Database>) {
         drop(database);
         std::thread::sleep(interval);
     }
+}
+
+/// It keeps the login role, for the reason that [`AS_LOGIN_ROLE`](super::AS_LOGIN_ROLE) gives.
+fn connect(database: &Database) -> Result<Session> {
+    let mut session = database.connect_unwatched(4 * database.watchdog.silence)?;
+    session.run("SET ROLE NONE").map(|()| session)
 }
 
 /// This node's backends that are not waiting for it.

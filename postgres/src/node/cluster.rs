@@ -80,6 +80,10 @@ impl Cluster for Membership {
         ClusterReport { nodes, components: components.collect(), outage: state.outage.clone() }
     }
 
+    fn url(&self) -> Option<Arc<str>> {
+        self.0.url.get().cloned()
+    }
+
     fn probe_targets(&self) -> BTreeMap<i64, Arc<str>> {
         let state = self.0.state.lock();
         let live = state.survey.nodes.iter().filter(|(id, _)| !state.silent.contains(id));

@@ -30,6 +30,17 @@ pub(super) fn start(member: Arc<Member>) -> Result<JoinHandle<()>> {
     thread.map_err(|cause| Error::new(ErrorKind::Overloaded, format!("cannot start a thread: {cause}")))
 }
 
+impl Drop for Coordinator {
+    /// Without this thread the node would stay alive, and never serve again.
+    fn drop(&mut self) {
+        if thread::panicking() {
+            self.member
+                .seat
+                .fail(Error::new(ErrorKind::Storage, "the thread that renews the node's lease has crashed"));
+        }
+    }
+}
+
 impl Coordinator {
     fn run(mut self) {
         let (member, mut session) = (self.member.clone(), None);

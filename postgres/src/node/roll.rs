@@ -10,7 +10,7 @@ use std::time::Duration;
 use flecc_protocol::wire::to_bytes;
 use flecc_protocol::{ComponentSpec, Error, ErrorKind, Name, Result};
 
-use crate::connection::{Database, REPORT_CHANNEL, Row, Session, damaged};
+use crate::connection::{AS_LOGIN_ROLE, Database, REPORT_CHANNEL, Row, Session, damaged};
 use crate::schema::FORMAT;
 use crate::storage::{SHELF_COLUMNS, Shelf};
 
@@ -97,10 +97,13 @@ pub(super) fn leave(session: &mut Session, node: NodeId) -> Result<()> {
 /// too, unless their term was longer.
 pub(super) fn expel(session: &mut Session, node: NodeId, beat: i64) -> Result<bool> {
     // One of its sessions may be frozen inside a transaction.
-    let sessions = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-                    WHERE application_name = $1 AND usename = current_user AND xact_start IS NOT NULL
-                      AND EXISTS (SELECT FROM flecc.nodes WHERE id = $2 AND beat = $3)";
-    session.rows(sessions, &[&session_name(node), &node, &beat])?;
+    if !session.rows("SELECT FROM flecc.nodes WHERE id = $1 AND beat = $2", &[&node, &beat])?.is_empty() {
+        session.run(&format!(
+            "{AS_LOGIN_ROLE}; SELECT pg_terminate_backend(pid) FROM pg_stat_activity
+             WHERE application_name = '{}' AND usename = session_user AND xact_start IS NOT NULL",
+            session_name(node)
+        ))?;
+    }
     let text = format!(
         "WITH gone AS (DELETE FROM flecc.nodes WHERE id = $1 AND beat = $2 RETURNING id, lease_ms),
          freed AS (UPDATE flecc.components SET owner = NULL, epoch = epoch + 1 FROM gone WHERE owner = id RETURNING shelf),

@@ -41,7 +41,7 @@ struct Hosts(NamedTempFile);
 impl Hosts {
     fn new(lines: &str) -> Self {
         let hosts = Self(NamedTempFile::new().unwrap());
-        fs::write(hosts.0.path(), lines).unwrap();
+        fs::write(hosts.0.path(), format!("{lines}127.0.0.1 database.test\n")).unwrap();
         let said = hosts.apply(Command::new("sh").args(["-c", ":"])).output().unwrap().stderr;
         assert!(said.is_empty(), "install libnss-wrapper: {}", String::from_utf8_lossy(&said));
         hosts
@@ -69,6 +69,8 @@ struct Named {
 impl Named {
     fn start(name: &str, store: &str, hosts: &Hosts, door: Proxy) -> Self {
         let url = format!("http://{name}:{}", door.address().port());
+        // The library may hang or crash if two threads make their first look-up at once. The database's comes alone.
+        let store = store.replace("127.0.0.1", "database.test");
         let folder = configured(format!("store = '{store}'\nadvertise = '{url}'\nlease = '2s'\n{AIRLINE}"));
         let served = Served::start(hosts.apply(&mut serve(folder.path())));
         door.redirect(served.address);
@@ -78,6 +80,14 @@ impl Named {
 
     fn log(&self) -> String {
         log(self.folder.path())
+    }
+}
+
+impl Drop for Named {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            eprintln!("the log of {}:\n{}", self.url, self.log());
+        }
     }
 }
 
@@ -97,14 +107,18 @@ fn everything_passes_a_first_address_that(death: Death) {
     let [owner, other] = doors.map(|door| Named::start("two.test", &store, &hosts, door));
     assert_eq!(other.served.http().send(&format!("PUT {FLIGHTS}/7"), "70").status, 200);
     assert!(!other.log().contains("this node owns") && owner.log().contains("this node owns"));
+    for words in ["an address of the database has failed", "a node's first address has failed"] {
+        assert!(other.log().contains(words), "{}", other.log());
+    }
 
     let got = hosts.flecc(&format!("get airline flights 7 --server {}", other.url)).output().unwrap();
     assert!(got.status.success() && String::from_utf8_lossy(&got.stdout).contains("70"), "{got:?}");
     let mut native = Process::start(&mut hosts.flecc(&format!("watch airline flights --server {}", other.url)));
     assert!(native.read_line().contains("70"));
-    let relay =
-        Served::start(&mut hosts.flecc(&format!("relay --listen 127.0.0.1:0 --log off --upstream {}", other.url)));
+    let (mut relay, log) = (hosts.flecc("relay --listen 127.0.0.1:0 --upstream"), NamedTempFile::new().unwrap());
+    let relay = Served::start(relay.arg(&other.url).stderr(log.reopen().unwrap()));
     assert_eq!(relay.http().get(&format!("{FLIGHTS}/7")).json()["value"], 70);
+    assert!(fs::read_to_string(log.path()).unwrap().contains("an address of the directory does not answer"));
 }
 
 #[test]
@@ -129,6 +143,26 @@ fn forwarding_moves_to_another_address_of_the_owner_when_its_own_falls_silent() 
     first.stall_both();
     assert_eq!(other.served.http().get(&format!("{FLIGHTS}/7")).json()["value"], 70);
     assert!(other.log().contains("an address of a node has failed") && !other.log().contains("this node owns"));
+}
+
+#[test]
+fn new_sessions_pass_a_database_address_that_takes_no_more_but_only_for_the_same_server() {
+    let (hosts, database) = (Hosts::new("127.0.0.2 two.test\n127.0.0.1 two.test\n"), Postgres::shared().database());
+    let (second, stranger) = (Proxy::start(Postgres::shared().address()), Postgres::start());
+    stranger.sql(&format!("CREATE DATABASE {}", database.name()));
+    let first = Proxy::start_at(([127, 0, 0, 2], second.address().port()).into(), Postgres::shared().address());
+    second.cut();
+    let store = database.url_through(&[second.address()]).replace("127.0.0.1", "two.test");
+    let node = Named::start("127.0.0.1", &store, &hosts, closed_door());
+    let back_up = || node.served.http().get("/v1/admin/backup").status;
+    // Its links stay open, and new ones lead nowhere.
+    first.redirect(closed_door().address());
+    second.redirect(stranger.address());
+    second.resume();
+    assert_eq!(back_up(), 503);
+    second.redirect(Postgres::shared().address());
+    assert_eq!(back_up(), 200);
+    assert!(node.log().contains("an address of the database has failed"), "{}", node.log());
 }
 
 #[test]

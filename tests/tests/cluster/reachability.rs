@@ -62,6 +62,19 @@ fn an_owner_behind_a_black_hole_gives_up_its_components_until_it_is_reached_agai
     an_unreachable_owner_gives_up_its_components(Proxy::stall_both);
 }
 
+#[test]
+fn an_owner_whose_url_leads_to_another_node_gives_up_its_components() {
+    let cluster = Cluster::start_with(LEASE, AIRLINE);
+    let owner = cluster.owner("airline", 0);
+    let (owner, other) = (&cluster.nodes[owner], &cluster.nodes[(owner + 1) % 3]);
+    owner.back.cut();
+    owner.back.redirect(other.served.address);
+    owner.back.resume();
+    eventually("it shows as unreachable", || standing(other, owner) == Some(("unreachable".into(), 0)));
+    assert_eq!(settled(&other.http(), &format!("PUT {FLIGHTS}/7"), "70").status, 200);
+    assert!(other.log().contains("leads to another node"), "{}", other.log());
+}
+
 /// Calls that begin after the owner's end succeed at their first attempt.
 fn clients_behind_a_relay_ride_out(fault: fn(&mut Node)) {
     let mut cluster = Cluster::start_with(LEASE, AIRLINE);

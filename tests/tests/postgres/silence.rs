@@ -57,6 +57,21 @@ fn a_commit_that_meets_silence_at_any_step_is_applied_once() {
 }
 
 #[test]
+fn silence_is_noticed_although_the_login_role_acts_as_another() {
+    let (database, proxy) = (Postgres::shared().database(), Proxy::start(Postgres::shared().address()));
+    database.sql(
+        "CREATE ROLE schema_owner; CREATE SCHEMA flecc AUTHORIZATION schema_owner;
+         CREATE ROLE rotated LOGIN IN ROLE schema_owner; ALTER ROLE rotated SET role = 'schema_owner'",
+    );
+    let site = node_with(&database.url_through(&[proxy.address()]).replace("postgres@", "rotated@"), settings());
+    let stock = stock(view(&site).mode(Mode::Weak));
+    proxy.silence_one(Silence::Answer, COMMIT);
+    assert_eq!(stock.call("add", 1, 1), Ok(1));
+    assert!(proxy.has_silenced());
+    assert_eq!(database.sql("SELECT tableowner FROM pg_tables WHERE tablename = 'items'"), "schema_owner");
+}
+
+#[test]
 fn a_read_that_meets_silence_is_repeated_and_the_component_runs_on() {
     let (database, proxy, site) = proxied();
     stock(view(&site)).insert(1, 1).unwrap();

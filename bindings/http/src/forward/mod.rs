@@ -23,6 +23,7 @@ use flecc_protocol::{Error, ErrorKind, Result};
 use rustls::ClientConfig;
 
 use self::peers::Peers;
+pub(crate) use self::probes::is_misdirected;
 pub(crate) use self::requests::pass;
 use self::routes::Routes;
 pub(crate) use self::tunnel::Entrance;
@@ -74,10 +75,7 @@ impl Forwarding {
     /// Gives one worker its connections to the other nodes. The first worker also probes them.
     pub fn configure(self: &Arc<Self>, config: &mut web::ServiceConfig) {
         self.probing.call_once(|| drop(rt::spawn(probes::probe_nodes(self.clone()))));
-        config.app_data(Forwarder {
-            shared: self.clone(),
-            peers: Peers::new(self.tls.clone(), self.idle_timeout, self.routes.clone()),
-        });
+        config.app_data(Forwarder { shared: self.clone(), peers: Peers::new(self) });
     }
 
     pub fn requests_sent(&self) -> u64 {

@@ -1,7 +1,6 @@
 //! One worker's connections to the other nodes.
 
 use std::pin::Pin;
-use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 use std::{fmt, io};
@@ -16,17 +15,20 @@ use awc::ws::WebsocketsRequest;
 use awc::{Client, ClientRequest, Connector};
 use flecc_protocol::transport::NATIVE_PATH;
 use futures_lite::future::{BoxedLocal, FutureExt};
-use rustls::ClientConfig;
 use serde::de::DeserializeOwned;
+use socket2::{SockRef, TcpKeepalive};
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::sync::Semaphore;
 
-use super::MARK;
 use super::routes::{Host, Routes};
+use super::{Forwarding, MARK};
 use crate::descriptors::{self, Headroom};
 
 /// For the socket, and again for TLS.
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// A connection is given up when its packets go unanswered for two lease terms, and at least this long.
+const LEAST_SILENCE: Duration = Duration::from_secs(2);
 
 /// How long a node waits for another's answer, if there is something to say without it.
 const ASKING_PATIENCE: Duration = Duration::from_secs(1);
@@ -36,15 +38,17 @@ const ANSWER_BYTES: usize = 64 << 20;
 pub(crate) struct Peers(Client);
 
 impl Peers {
-    pub(super) fn new(tls: Arc<ClientConfig>, idle_timeout: Duration, routes: Routes) -> Self {
-        let connector =
-            (Connector::new().connector(fn_service(move |target| connect(target, routes.clone()))).rustls_0_23(tls))
-                .timeout(CONNECT_TIMEOUT)
-                .handshake_timeout(CONNECT_TIMEOUT)
-                // Each stands for a caller's connection, and those have a limit.
-                .limit(Semaphore::MAX_PERMITS)
-                // A write on a connection that the owner is closing as idle would be left in doubt.
-                .conn_keep_alive(idle_timeout / 2);
+    pub(super) fn new(node: &Forwarding) -> Self {
+        let (tls, routes, silence) = (node.tls.clone(), node.routes.clone(), LEAST_SILENCE.max(2 * node.lease));
+        let connector = (Connector::new()
+            .connector(fn_service(move |target| connect(target, routes.clone(), silence)))
+            .rustls_0_23(tls))
+        .timeout(CONNECT_TIMEOUT)
+        .handshake_timeout(CONNECT_TIMEOUT)
+        // Each stands for a caller's connection, and those have a limit.
+        .limit(Semaphore::MAX_PERMITS)
+        // A write on a connection that the owner is closing as idle would be left in doubt.
+        .conn_keep_alive(node.idle_timeout / 2);
         Self(Client::builder().connector(connector).disable_timeout().disable_redirects().finish())
     }
 
@@ -72,7 +76,11 @@ impl Peers {
 }
 
 /// Only a probe names an address.
-async fn connect(target: ConnectInfo<Uri>, routes: Routes) -> Result<Connection<Uri, Wire>, ConnectError> {
+async fn connect(
+    target: ConnectInfo<Uri>,
+    routes: Routes,
+    silence: Duration,
+) -> Result<Connection<Uri, Wire>, ConnectError> {
     let host = Host::of(target.request());
     let (address, rerouted) = match target.addrs().next() {
         Some(address) => (address, std::future::pending().boxed_local()),
@@ -82,12 +90,24 @@ async fn connect(target: ConnectInfo<Uri>, routes: Routes) -> Result<Connection<
         }
     };
     let socket = TcpStream::connect(address).await;
-    let socket = socket.and_then(|socket| socket.set_nodelay(true).map(|()| socket)).map_err(ConnectError::Io)?;
+    let socket = socket
+        .and_then(|socket| configure(&SockRef::from(&socket), silence).map(|()| socket))
+        .map_err(ConnectError::Io)?;
     // Idle connections to the other nodes are kept, so they can outnumber the callers'.
     if descriptors::headroom(&socket) == Headroom::None {
         return Err(ConnectError::Io(io::Error::other("the node is close to its limit on open files")));
     }
     Ok(Connection::new(target.request().clone(), Wire { socket, rerouted: Some(rerouted) }))
+}
+
+/// A firewall may forget one connection while new ones work, so that no probe notices. The system then ends it.
+fn configure(socket: &SockRef<'_>, silence: Duration) -> io::Result<()> {
+    socket.set_tcp_nodelay(true)?;
+    #[cfg(target_os = "linux")]
+    socket.set_tcp_user_timeout(Some(silence))?;
+    // The system counts these in whole seconds, and refuses more than about nine hours.
+    let interval = (silence / 4).clamp(Duration::from_secs(1), Duration::from_secs(60));
+    socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(interval).with_interval(interval))
 }
 
 /// A socket whose end is an error. awc takes the end of a socket for that of a body, so an export that
@@ -115,7 +135,11 @@ impl AsyncRead for Wire {
     fn poll_read(mut self: Pin<&mut Self>, context: &mut Context<'_>, into: &mut ReadBuf<'_>) -> Poll<io::Result<()>> {
         self.check_route(context)?;
         let room = into.remaining();
-        ready!(Pin::new(&mut self.socket).poll_read(context, into))?;
+        ready!(Pin::new(&mut self.socket).poll_read(context, into)).inspect_err(|cause| {
+            if cause.kind() == io::ErrorKind::TimedOut {
+                tracing::warn!("a connection to another node has gone silent, and is dropped");
+            }
+        })?;
         Poll::Ready(match room > 0 && into.remaining() == room {
             true => Err(io::Error::new(io::ErrorKind::UnexpectedEof, "the connection has ended")),
             false => Ok(()),

@@ -7,16 +7,17 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use actix_web::http::{Method, Uri};
-use actix_web::rt;
+use actix_web::http::header::HeaderName;
+use actix_web::http::{Method, StatusCode, Uri};
 use actix_web::rt::time::{sleep, timeout};
+use actix_web::{HttpRequest, rt};
 use flecc_protocol::Time;
 use flecc_protocol::transport::first_success;
 use futures_util::future::{Either, select};
 
-use super::Forwarding;
 use super::peers::Peers;
 use super::routes::{Host, resolve};
+use super::{Forwarder, Forwarding};
 use crate::gate::HEALTH_PATH;
 
 /// A probe may take half a lease term, and at least this long.
@@ -25,9 +26,18 @@ const LEAST_PATIENCE: Duration = Duration::from_millis(400);
 /// How long one of a name's addresses has before the next is tried beside it.
 const HEAD_START: Duration = Duration::from_millis(250);
 
+/// On a probe, the URL of the node that it is meant for. That URL may have come to lead to another node.
+const PROBED_URL: HeaderName = HeaderName::from_static("flecc-probed-url");
+
+/// Whether this is a probe of another node.
+pub(crate) fn is_misdirected(request: &HttpRequest) -> bool {
+    let own_url = || Forwarder::of(request)?.shared.cluster.url();
+    request.headers().get(PROBED_URL).is_some_and(|meant| own_url().is_none_or(|own| *meant != *own))
+}
+
 /// Keeps one task for each node, until the server stops.
 pub(super) async fn probe_nodes(node: Arc<Forwarding>) {
-    let peers = Peers::new(node.tls.clone(), node.idle_timeout, node.routes.clone());
+    let peers = Peers::new(&node);
     let (mut changes, mut tasks) = (node.cluster.changes(), BTreeMap::<_, rt::task::JoinHandle<()>>::new());
     loop {
         let targets = node.cluster.probe_targets();
@@ -62,8 +72,12 @@ impl Prober {
     async fn probe(&self) -> Result<(), String> {
         let host = Host::of(&self.url.parse::<Uri>().map_err(|cause| cause.to_string())?);
         let Some(current) = self.node.routes.get(&host) else {
-            let (address, is_one_of_several) = self.search(&host, None).await?;
-            if is_one_of_several {
+            let (address, addresses) = self.search(&host, None).await?;
+            if addresses.len() > 1 {
+                if address != addresses[0] {
+                    let (url, first) = (&*self.url, addresses[0]);
+                    tracing::warn!(url, %first, next = %address, "a node's first address has failed, and another is used");
+                }
                 self.node.routes.set(host, address);
             }
             return Ok(());
@@ -86,20 +100,22 @@ impl Prober {
         Ok(())
     }
 
-    /// The first of the host's addresses that answers, and whether it has several.
-    async fn search(&self, host: &Host, except: Option<SocketAddr>) -> Result<(SocketAddr, bool), String> {
+    /// The first of the host's addresses that answers, and all of them.
+    async fn search(&self, host: &Host, except: Option<SocketAddr>) -> Result<(SocketAddr, Vec<SocketAddr>), String> {
         let addresses = self.in_time(async { resolve(host).await.map_err(|cause| cause.to_string()) }).await?;
         let attempts = addresses.iter().filter(|address| Some(**address) != except).map(|address| self.ask(*address));
         let found = first_success(attempts.collect(), || sleep(HEAD_START)).await;
-        found.map(|address| (address, addresses.len() > 1)).map_err(|causes| causes.join("; "))
+        found.map(|address| (address, addresses)).map_err(|causes| causes.join("; "))
     }
 
     /// On a new connection, since old ones may outlast a fault that keeps new ones out.
     async fn ask(&self, address: SocketAddr) -> Result<SocketAddr, String> {
         let request = self.peers.request(Method::GET, &self.url, HEALTH_PATH).address(address).force_close();
+        let request = request.insert_header((PROBED_URL, &*self.url));
         let answer = self.in_time(async { request.send().await.map_err(|cause| cause.to_string()) }).await;
         match answer.map(|answer| answer.status()) {
             Ok(status) if status.is_success() => Ok(address),
+            Ok(StatusCode::MISDIRECTED_REQUEST) => Err(format!("{address} leads to another node")),
             Ok(status) => Err(format!("{address} answers {status}")),
             Err(cause) => Err(format!("{address}: {cause}")),
         }

@@ -8,7 +8,7 @@ use std::io;
 use std::net::SocketAddr;
 
 use actix_web::http::Uri;
-use tokio::net::lookup_host;
+use flecc_protocol::transport::look_up;
 use tokio::sync::watch;
 
 /// A name or an IP address, and a port.
@@ -23,7 +23,7 @@ impl Host {
 }
 
 pub(super) async fn resolve(Host(name, port): &Host) -> io::Result<Vec<SocketAddr>> {
-    Ok(lookup_host((name.as_str(), *port)).await?.collect())
+    look_up(name, *port).await
 }
 
 #[derive(Clone, Default)]

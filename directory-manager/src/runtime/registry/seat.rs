@@ -41,6 +41,13 @@ impl Seat {
         registry.with_resources(|resources| registry.start(resources, name, start, ledger).map(drop))
     }
 
+    /// Reports a fault that only a restart mends.
+    pub fn fail(&self, reason: Error) {
+        if let Some(registry) = self.0.upgrade() {
+            registry.fatal.get_or_init(|| reason);
+        }
+    }
+
     /// Whether it has been opened, and has not stopped.
     pub fn is_running(&self, name: &str) -> bool {
         self.actor(name).is_some_and(|actor| !actor.is_stopped())

@@ -217,9 +217,11 @@ impl View {
     fn hand_back(&mut self, link: &mut Link, group: Group, error: &Error) {
         let committer = self.take_committer(&group);
         let rejection = Rejection { error: error.clone(), changes: group.changes.into_values().collect() };
+        // An unknown outcome does not tell its caller that the view has dropped the changes, so a rejection does.
+        // But a program with only durable writes may never take any, and they must not pile up.
+        let has_room = self.events.rejected_bytes() < link.schema.limits.backlog_bytes / 2;
         match committer {
-            Some(call) if !error.is_outcome_unknown() => _ = link.failed_commits.insert(call, rejection),
-            // An unknown outcome does not tell its caller that the view has dropped the changes.
+            Some(call) if !(error.is_outcome_unknown() && has_room) => _ = link.failed_commits.insert(call, rejection),
             _ => self.report(link, Event::Rejected(rejection)),
         }
         if let Some(call) = committer {

@@ -43,7 +43,7 @@ impl Drop for Attachment {
     fn drop(&mut self) {
         for event in self.last_events.get_mut() {
             if let Event::Rejected(Rejection { error, changes }) = event {
-                tracing::error!(%error, items = changes.len(), "a view was dropped with changes that were not committed");
+                tracing::error!(%error, items = changes.len(), "a view was dropped with rejections that nobody has taken");
             }
         }
     }

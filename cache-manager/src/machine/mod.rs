@@ -342,6 +342,7 @@ impl CacheManager {
             if !rejections.is_empty() {
                 view.pushes.forget_unreported_failure();
             }
+            view.pushes.forget_lasting_doubt();
             rejections
         };
         self.with_view(view, now, take).unwrap_or_default()

@@ -49,6 +49,10 @@ impl Pushes {
     /// The application has taken the rejections so far. Groups that are still under way go on being counted.
     pub fn forget_unreported_failure(&mut self) {
         self.unreported.iter_mut().for_each(|(_, tally)| tally.forget_failure());
+    }
+
+    /// The application has asked for its rejections. A listener may have had them already.
+    pub fn forget_lasting_doubt(&mut self) {
         self.lasting_doubt = None;
     }
 }

@@ -100,11 +100,11 @@ fn taking_one_rejection_does_not_hide_a_later_one_from_the_repeated_push() {
 
 #[test]
 fn no_push_succeeds_after_a_write_whose_outcome_the_store_cannot_tell() {
-    let kinds: [fn(&Client) -> ViewBuilder<Client>; 2] = [strong, weak];
-    for kind in kinds {
+    for (mode, has_listener) in [(Mode::Strong, false), (Mode::Weak, false), (Mode::Weak, true)] {
         let (site, successor) = (bank(), bank());
         let (proxy, client) = site.proxied();
-        let view = map(kind(&client));
+        let (listening, heard) = listened(strong(&client));
+        let view = map(if has_listener { listening } else { strong(&client) }.mode(mode));
         view.insert(1, 1).and_then(|_| view.push()).unwrap();
         proxy.stall(Direction::ToClient);
         thread::scope(|scope| {
@@ -117,7 +117,9 @@ fn no_push_succeeds_after_a_write_whose_outcome_the_store_cannot_tell() {
             fails(write.join().unwrap(), ErrorKind::OutcomeUnknown, "started anew");
         });
         (0..2).for_each(|_| _ = fails(view.push(), ErrorKind::OutcomeUnknown, "started anew"));
-        assert!(matches!(&view.take_rejections()[..], [only] if only.error.is_outcome_unknown()));
+        let mut rejections = Vec::from_iter(has_listener.then(|| heard.rejection()));
+        rejections.extend(view.take_rejections());
+        assert!(matches!(&rejections[..], [only] if only.error.is_outcome_unknown()));
         view.push().unwrap();
     }
 }

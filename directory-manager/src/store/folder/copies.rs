@@ -35,9 +35,9 @@ struct Start {
     /// When the wait for earlier leases ends, since the Unix epoch. It holds across a restart.
     #[n(1)]
     waits_until_ms: u64,
-    /// The folder's own ctime, which a rename changes. Absent while the folder is being made.
+    /// Where the folder was. Absent while it is being made.
     #[n(2)]
-    folder_changed: Option<FileTime>,
+    path: Option<String>,
 }
 
 impl Start {
@@ -72,7 +72,6 @@ fn is_backdated(metadata: &Metadata) -> bool {
 pub struct Evidence {
     folder: PathBuf,
     lock_changed: FileTime,
-    folder_changed: FileTime,
     /// This tells of a copy that was taken since the last start, and has been put back without its lock file.
     is_last_frame_copied: bool,
 }
@@ -83,7 +82,6 @@ impl Evidence {
         Ok(Self {
             folder: folder.into(),
             lock_changed: changed(&folder.join(LOCK))?,
-            folder_changed: changed(folder)?,
             is_last_frame_copied: fs::metadata(folder.join(LOG).join(LAST_FRAME)).is_ok_and(|own| is_backdated(&own)),
         })
     }
@@ -93,15 +91,16 @@ impl Evidence {
         let now_ms = milliseconds(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
         let earlier = engine.reader().get(START_KEY)?.and_then(|row| minicbor::decode::<Start>(&row).ok());
         let earlier = earlier.unwrap_or_default();
+        let path = self.folder.to_string_lossy();
         let (mut rows, wait) = if earlier.lock_changed != self.lock_changed || self.is_last_frame_copied {
             tracing::warn!(
                 "the data folder is a copy, or its files' owner or permissions have changed. In case it is an \
                  older copy, clients will fetch everything anew, and nothing is granted for one lease term"
             );
             (disk.new_epochs()?, lease)
-        } else if earlier.folder_changed.is_some_and(|recorded| recorded != self.folder_changed) {
+        } else if earlier.path.is_some_and(|earlier| earlier != path) {
             tracing::warn!(
-                "the data folder has been moved or changed. In case it has taken the place of another, whose \
+                "the data folder has been moved. In case it has taken the place of another, whose \
                  clients still have leases, nothing is granted for one lease term"
             );
             (Rows::default(), lease)
@@ -113,7 +112,7 @@ impl Evidence {
         let start = Start {
             lock_changed: changed(&self.folder.join(LOCK))?,
             waits_until_ms: if wait.is_zero() { 0 } else { now_ms + milliseconds(wait) },
-            folder_changed: Some(changed(&self.folder)?),
+            path: Some(path.into()),
         };
         rows.append(start.row());
         engine.write(rows, Purpose::Start).map(|()| Time::now() + wait)

@@ -93,10 +93,9 @@ impl Folder {
         let engine = Arc::new(verified.open(sizes)?);
         let maintenance = Maintenance::start(engine.clone())?;
         let mut disk = Disk::new(engine.clone())?;
-        // Before the start records the folder's ctime, which this changes.
-        format_1::remove(path);
         disk.unknown_holders_until = evidence.record_start(&lock, &engine, &disk, lease)?;
         disk.clear_litter()?;
+        format_1::remove(path);
         Ok(Self { disk, engine, _maintenance: maintenance, _lock: lock })
     }
 }

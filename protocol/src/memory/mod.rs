@@ -127,7 +127,10 @@ pub fn shortage() -> Error {
 
 /// The error for work that will never fit.
 pub fn too_much(bytes: usize) -> Error {
-    let message = format!("this needs about {bytes} bytes of memory, too much for max_memory, which is {}", limit());
+    let message = format!(
+        "this needs about {bytes} bytes of memory, more than one request's share of max_memory, which is {}",
+        limit()
+    );
     Error::new(ErrorKind::LimitExceeded, message)
 }
 

@@ -45,6 +45,8 @@ fn a_damaged_folder_is_refused_checked_salvaged_and_served() {
     says(flecc(&["salvage"], &[&folder, &saved]), 0, "lost commits after version 3 and before version 5");
     says(flecc(&["salvage"], &[&folder, &saved]), 1, "is not empty");
     says(flecc(&["salvage"], &[&folder, &folder]), 1, "is not empty");
+    says(flecc(&["salvage"], &[&folder, &folder.join("new/saved")]), 1, "is inside it");
+    assert!(!folder.join("new").exists());
     let served = Served::start(&saved);
     assert_eq!(Vec::from_iter((1..=10).filter(|key| served.get(*key).status != 200)), [4]);
     assert_ne!(served.get(9).header("etag"), Some(&*tag));

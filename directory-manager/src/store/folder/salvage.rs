@@ -45,11 +45,22 @@ pub fn salvage(from: &Path, to: &Path) -> Result<Salvaged> {
 fn copy(from: &Path, to: &Path) -> Result<Salvaged> {
     let _source = Lock::share(from)?;
     let (format, damage) = Format::of_existing(from)?;
+    if is_inside(to, from) {
+        let message = format!("the new folder {} is inside it: name one elsewhere", to.display());
+        return Err(Error::new(ErrorKind::InvalidInput, message));
+    }
     let mut lock = take_empty(to)?;
     // Without a format file, no directory starts on what a salvage that was killed has left.
     let salvaged = fill(from, format, damage, to).inspect_err(|_| _ = format::abandon(to))?;
     lock.keep();
     format::declare(to).map(|()| salvaged)
+}
+
+/// `path` need not exist yet.
+fn is_inside(path: &Path, folder: &Path) -> bool {
+    let (Ok(path), Ok(folder)) = (std::path::absolute(path), folder.canonicalize()) else { return false };
+    let parent = path.ancestors().skip(1).find_map(|ancestor| ancestor.canonicalize().ok());
+    parent.is_some_and(|parent| parent.starts_with(folder))
 }
 
 fn take_empty(path: &Path) -> Result<Lock> {

@@ -76,7 +76,7 @@ public interface ViewControl extends AutoCloseable {
      *
      * @throws FleccException if changes were rejected, or not acknowledged in time. The view is closed all the same,
      *     and they go to its listener, or else to {@link #takeRejections}. It is an {@link OutcomeUnknownException} if
-     *     any of them had been sent
+     *     any of them had been sent. Those may still be committed later, so call {@link #push} first if you need to know
      */
     @Override
     void close();

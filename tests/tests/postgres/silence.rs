@@ -57,7 +57,7 @@ fn a_commit_that_meets_silence_at_any_step_is_applied_once() {
 }
 
 #[test]
-fn silence_is_noticed_although_the_login_role_acts_as_another() {
+fn silence_is_told_from_slowness_although_the_login_role_acts_as_another() {
     let (database, proxy) = (Postgres::shared().database(), Proxy::start(Postgres::shared().address()));
     database.sql(
         "CREATE ROLE schema_owner; CREATE SCHEMA flecc AUTHORIZATION schema_owner;
@@ -69,6 +69,11 @@ fn silence_is_noticed_although_the_login_role_acts_as_another() {
     assert_eq!(stock.call("add", 1, 1), Ok(1));
     assert!(proxy.has_silenced());
     assert_eq!(database.sql("SELECT tableowner FROM pg_tables WHERE tablename = 'items'"), "schema_owner");
+
+    database.sql("CREATE SEQUENCE public.attempts; GRANT ALL ON public.attempts TO schema_owner");
+    on_each_write(&database, "PERFORM nextval('public.attempts'), pg_sleep(4)");
+    assert_eq!(stock.call("add", 2, 1), Ok(1));
+    assert_eq!(database.sql("SELECT last_value FROM attempts"), "1");
 }
 
 #[test]

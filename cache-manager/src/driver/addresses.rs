@@ -95,8 +95,8 @@ impl Addresses {
             awaited: BTreeSet::new(),
             failures: BTreeMap::new(),
             first_tried: None,
-            postponed: VecDeque::new(),
-            ever_postponed: BTreeSet::new(),
+            postponed: BTreeSet::new(),
+            last_resort_at: None,
         }
     }
 }
@@ -135,9 +135,9 @@ pub(super) struct Round<'a, T> {
     awaited: BTreeSet<Step>,
     failures: BTreeMap<Step, Error>,
     first_tried: Option<Target>,
-    /// The second-best addresses, each with the time from which it no longer waits for the others.
-    postponed: VecDeque<(Target, Instant)>,
-    ever_postponed: BTreeSet<Target>,
+    /// The second-best addresses, and the time from which they no longer wait for the others.
+    postponed: BTreeSet<Target>,
+    last_resort_at: Option<Instant>,
 }
 
 impl<'a, T: 'a> Round<'a, T> {
@@ -177,14 +177,15 @@ impl<'a, T: 'a> Round<'a, T> {
     }
 
     fn next_step(&mut self) -> Option<Step> {
-        let is_last = self.untried.is_empty() && self.running.is_empty();
-        let postponed = self.postponed.pop_front_if(|(_, due)| is_last || *due <= Instant::now());
-        postponed.map(|(target, _)| Step::Try(target)).or_else(|| self.untried.pop_front())
+        if self.has_others() { self.untried.pop_front() } else { self.postponed.pop_first().map(Step::Try) }
+    }
+
+    fn has_others(&self) -> bool {
+        !(self.untried.is_empty() && self.running.is_empty())
     }
 
     fn retry_failures(&mut self) {
-        let is_postponed = |step: Step| self.postponed.iter().any(|(target, _)| step == Step::Try(*target));
-        self.untried.extend(self.failures.keys().filter(|step| !self.awaited.contains(step) && !is_postponed(**step)));
+        self.untried.extend(self.failures.keys().filter(|step| !self.awaited.contains(step)));
     }
 
     /// Notes why an address is of no use, which may show only after its attempt has succeeded.
@@ -192,14 +193,14 @@ impl<'a, T: 'a> Round<'a, T> {
         self.note_failure(Step::Try(target), error);
     }
 
-    /// Has an address that is second best tried again once the others have failed, or have been silent for
-    /// too long. False if there are no others, or they have had their turn.
+    /// Puts off an address that is second best. It is asked again while the others are silent, since it may recover,
+    /// and once they have failed. False if there are no others, or they have been silent for too long.
     pub fn postpone(&mut self, target: Target) -> bool {
-        let has_others = !(self.untried.is_empty() && self.running.is_empty());
-        let may_do_better = has_others && self.ever_postponed.insert(target);
+        // Its next answer may take as long as its first.
+        let due = *self.last_resort_at.get_or_insert(self.began + LAST_RESORT.saturating_sub(self.began.elapsed()));
+        let may_do_better = self.has_others() && Instant::now() < due;
         if may_do_better {
-            // Its second answer may take as long as its first.
-            self.postponed.push_back((target, self.began + LAST_RESORT.saturating_sub(self.began.elapsed())));
+            self.postponed.insert(target);
         }
         may_do_better
     }
@@ -211,6 +212,7 @@ impl<'a, T: 'a> Round<'a, T> {
             Step::Resolve(url) => Box::pin(async move { Done::Resolved(url, dialer.resolve().await) }),
             Step::Try(target) => {
                 self.first_tried.get_or_insert(target);
+                self.postponed.remove(&target);
                 let attempt = (self.attempt)(dialer, target);
                 Box::pin(async move { Done::Tried(target, attempt.await) })
             }
@@ -255,5 +257,28 @@ impl<'a, T: 'a> Round<'a, T> {
         let mut causes: Vec<_> = self.failures.values().map(Error::to_string).collect();
         causes.dedup();
         Error::new(kind.unwrap_or(ErrorKind::Disconnected), causes.join("; "))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_postponed_address_is_asked_again_while_another_is_silent_and_taken_in_the_end() {
+        let addresses = Addresses::new("http://127.0.0.1:1,http://127.0.0.1:2", None, &[]).unwrap();
+        let mut round = addresses.round(None, |_, target| match target.address.port() {
+            1 => Box::pin(std::future::pending()),
+            _ => Box::pin(std::future::ready(Ok(()))),
+        });
+        round.last_resort_at = Some(Instant::now() + Duration::from_hours(1));
+        for _ in 0..3 {
+            let (target, ()) = round.next().await.unwrap();
+            assert!(round.postpone(target));
+            round.fail(target, Error::new(ErrorKind::Disconnected, "it is cut off"));
+        }
+        round.last_resort_at = Some(Instant::now());
+        let (target, ()) = round.next().await.unwrap();
+        assert!(!round.postpone(target));
     }
 }

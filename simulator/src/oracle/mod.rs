@@ -176,7 +176,6 @@ impl Oracle {
             ToView::Outcome { sequence, outcome: Outcome::Committed { version, .. } } => {
                 self.acknowledged(view, *sequence, *version as Version);
             }
-            ToView::Outcome { sequence, outcome: Outcome::Failed { .. } } => self.failure_arrives(view, *sequence),
             ToView::Granted { scope, access, delta, .. } => {
                 self.granted(view, Items::within(scope), delta.as_ref().map_or(Items::NONE, linked_in), *access);
             }

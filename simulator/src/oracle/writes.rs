@@ -50,8 +50,6 @@ pub(super) struct Edit {
     pub ride: Option<Ride>,
     tokens: Vec<Token>,
     sequence: Option<u64>,
-    /// The view has heard that its push failed.
-    failed: bool,
     /// Its caller has been told that the outcome is unknown.
     in_doubt: bool,
 }
@@ -128,7 +126,6 @@ impl Oracle {
                 ride: None,
                 tokens,
                 sequence,
-                failed: false,
                 in_doubt: false,
             };
             account.edits.push(edit);
@@ -194,12 +191,6 @@ impl Oracle {
         });
     }
 
-    pub(super) fn failure_arrives(&mut self, view: ViewKey, sequence: u64) {
-        self.amend(view, |account| {
-            account.edits.iter_mut().for_each(|edit| edit.failed |= edit.sequence == Some(sequence))
-        });
-    }
-
     /// A durable write section has returned.
     pub fn commit_returned(&mut self, view: ViewKey, token: Token, error: Option<&Error>) {
         let Some(account) = self.accounts.get_mut(&view) else { return };
@@ -213,7 +204,8 @@ impl Oracle {
         };
         let unknown = error.is_outcome_unknown();
         account.edits.iter_mut().for_each(|edit| edit.in_doubt |= unknown && is_own(edit));
-        let edits: Vec<_> = account.edits.extract_if(.., |edit| is_own(edit) && (edit.failed || !unknown)).collect();
+        // After an unknown outcome, the view must still commit the changes or hand them back.
+        let edits: Vec<_> = account.edits.extract_if(.., |edit| is_own(edit) && !unknown).collect();
         self.returned(view, &edits, error);
     }
 

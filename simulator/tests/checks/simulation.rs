@@ -19,6 +19,11 @@ fn a_seed_replays_step_for_step() {
 }
 
 #[test]
+fn a_durable_write_whose_outcome_the_store_cannot_tell_is_handed_back() {
+    run_all(1_000_008_934..1_000_008_935).unwrap_or_else(|failure| panic!("{failure}"));
+}
+
+#[test]
 fn a_gather_need_not_reach_a_view_whose_lease_lapses_as_it_arrives() {
     run_all(94_250..94_251).unwrap_or_else(|failure| panic!("{failure}"));
 }
